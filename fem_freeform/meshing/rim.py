@@ -5,6 +5,9 @@ import numpy as np
 from fem_freeform.arrays import Array, compiled
 
 _RUN = 32
+# A symmetric design puts nodes exactly between two sides, where rounding would choose one, and the iteration would
+# magnify that. A nudge in no special direction chooses instead. The solver's coordinates are of unit size.
+_NUDGE = 0.83e-9, 0.56e-9
 
 
 class Rim:
@@ -27,7 +30,7 @@ def _project(points: Array, ring: Array, circles: Array) -> tuple[Array, Array]:
     nearest, tangents = points.copy(), np.zeros_like(points)
     gaps = np.empty(len(circles))
     for i in range(len(points)):
-        x, y = points[i, 0], points[i, 1]
+        x, y = points[i, 0] + _NUDGE[0], points[i, 1] + _NUDGE[1]
         for run in range(len(circles)):
             gaps[run] = np.sqrt((x - circles[run, 0]) ** 2 + (y - circles[run, 1]) ** 2) - circles[run, 2]
         best = np.inf
@@ -35,10 +38,11 @@ def _project(points: Array, ring: Array, circles: Array) -> tuple[Array, Array]:
         while gaps[run] < np.sqrt(best):
             for k in range(run * _RUN, min((run + 1) * _RUN, len(ring) - 1)):
                 dx, dy = ring[k + 1, 0] - ring[k, 0], ring[k + 1, 1] - ring[k, 1]
-                along = min(max(((x - ring[k, 0]) * dx + (y - ring[k, 1]) * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+                along = max(((x - ring[k, 0]) * dx + (y - ring[k, 1]) * dy) / (dx * dx + dy * dy), 0.0)
                 foot_x, foot_y = ring[k, 0] + along * dx, ring[k, 1] + along * dy
                 square = (x - foot_x) ** 2 + (y - foot_y) ** 2
-                if square < best:
+                # A vertex belongs to the side that starts at it.
+                if square < best and along < 1:
                     best, nearest[i, 0], nearest[i, 1], tangents[i, 0], tangents[i, 1] = square, foot_x, foot_y, dx, dy
             gaps[run] = np.inf
             run = int(gaps.argmin())

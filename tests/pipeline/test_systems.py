@@ -104,9 +104,9 @@ def test_units_and_position_do_not_matter():
         return result.trace.error, result.outcome.faces[0].spline.net - [x, y, 0]
 
     error, net = solved("mm", 1, 0, 0)
-    for other in solved("m", 1e-3, 0, 0), solved("in", 1 / 25.4, 700, -300):
-        assert other[0] == pytest.approx(error, abs=2e-4)
-        assert other[1][8:-8, 8:-8] == pytest.approx(net[8:-8, 8:-8], abs=2e-3)
+    for other in solved("m", 1e-3, 0, 0), solved("in", 1 / 25.4, 700, -300), solved("mm", 1, -50, 20):
+        assert other[0] == pytest.approx(error, abs=2e-5)
+        assert other[1] == pytest.approx(net, abs=1e-5)
 
 
 def test_the_surface_is_anchored_on_the_central_ray_or_by_its_mean():

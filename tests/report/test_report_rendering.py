@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 
 import numpy as np
 import pytest
@@ -73,7 +72,7 @@ def test_a_small_lens_fills_the_picture_though_its_screen_is_far(street):
     "failure",
     [
         "os.kill(os.getpid(), 9)",
-        "time.sleep(60)",
+        "time.sleep(60); import numpy; numpy.save('picture.npy', numpy.full((9, 9, 3), 99, 'uint8'))",
         "open('picture.npy', 'w').close()",
         "import numpy; numpy.save('picture.npy', numpy.zeros((9, 9, 3), 'uint8'))",
     ],
@@ -82,9 +81,7 @@ def test_a_small_lens_fills_the_picture_though_its_screen_is_far(street):
 def test_a_failing_child_gives_way_to_the_fallback(stage, painted, stand_in, failure, monkeypatch):
     stand_in(failure)
     monkeypatch.setattr(rendering, "TIME_LIMIT", 0.3 if "sleep" in failure else 20)
-    start = time.monotonic()
     assert np.array_equal(rendered(stage), painted)
-    assert time.monotonic() - start < 15
 
 
 def test_the_child_knows_nothing_of_the_mpi_job(stage, stand_in, tmp_path, monkeypatch):
