@@ -32,5 +32,6 @@ dependencies:
   - charset-normalizer>=3
   - pip
   - pip:
+      - embreex>=4.4
       - resvg-py>=0.5
       - svgelements>=1.9

@@ -31,10 +31,11 @@ def basis(knots: Array, points: Array, derivative: int = 0) -> csr_array:
 
 def interpolate(values: Array) -> Array:
     """Coefficients of the bicubic spline through values at its knots; each of the first two axes grows by two."""
-    return _interpolate_rows(_interpolate_rows(values).swapaxes(0, 1)).swapaxes(0, 1).copy()
+    return interpolate_rows(interpolate_rows(values).swapaxes(0, 1)).swapaxes(0, 1).copy()
 
 
-def _interpolate_rows(values: Array) -> Array:
+def interpolate_rows(values: Array) -> Array:
+    """Coefficients of the cubic spline through values at its knots, along the first axis."""
     count = len(values) + 2
     # A vanishing difference at each end closes the system: the not-a-knot rule, of lower order for few values.
     order = min(len(values), 4)

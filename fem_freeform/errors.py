@@ -1,8 +1,22 @@
 """What can go wrong, in the terms that a user acts on."""
 
+from pathlib import Path
+
 
 class DesignError(ValueError):
     """Bad input or an impossible request. The message names the cause and the remedy."""
+
+
+class LimitError(DesignError):
+    """The request is past a physical limit, so that another layout is needed.
+
+    Attributes:
+        advice: What helps in general, for when no working layout is found.
+    """
+
+    def __init__(self, message: str, advice: str = "") -> None:
+        super().__init__(message)
+        self.advice = advice
 
 
 class NoSuchExportError(DesignError):
@@ -11,3 +25,11 @@ class NoSuchExportError(DesignError):
 
 class SolverError(RuntimeError):
     """The iteration or a linear solve broke down on input that looked valid."""
+
+
+def unwritable(folder: Path, error: OSError) -> DesignError:
+    """The refusal for a failed write."""
+    return DesignError(
+        f"cannot write to {folder}: {error.strerror or error}. Make room, or choose another folder. "
+        "Any earlier result there is whole."
+    )

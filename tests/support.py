@@ -13,10 +13,11 @@ import fem_freeform as ff
 from fem_freeform.arrays import grid_points
 from fem_freeform.bspline import interpolate
 from fem_freeform.design.scene import build_scene
-from fem_freeform.pipeline.progress import Progress
-from fem_freeform.pipeline.solving import solve_scene
-from fem_freeform.surface.face import Face
+from fem_freeform.part.building import build_parts
+from fem_freeform.progress import Progress
+from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.spline import Spline
+from fem_freeform.synthesis.attempts import solve_scene
 from fem_freeform.tracing.tracer import Tracer
 
 ROOT = Path(__file__).parents[1]
@@ -59,18 +60,18 @@ def with_solver(asked, **solver):
 
 
 def attempt(asked):
-    """Solve, fit and trace, without the solids and the files."""
+    """Solve, fit and trace, without the verdict and the files."""
     return solve_scene(build_scene(asked), "test", SELF, Progress(), None)
 
 
-def tracer_for(asked, length, *, spans=48, entrance=None):
-    """A tracer for the face at `length(x)` along the source's rays, made without the solver."""
+def tracer_for(asked, length, *, spans=48):
+    """A tracer for the part whose face lies at `length(x)` along the source's rays, made without the solver."""
     scene = build_scene(asked)
     outline = scene.source.outline
     low, high = outline.low - 0.02 * outline.size, outline.low + 1.02 * outline.size
     x = grid_points(*np.linspace(low, high, spans + 1).T)
     spline = Spline(interpolate(scene.source_rays.points(x, length(x))), low, high)
-    return Tracer(scene, (Face(spline, outline, scene.source_rays),), SELF, entrance=entrance)
+    return Tracer(scene, build_parts(scene, (Freeform(spline, outline, scene.source_rays),)), SELF)
 
 
 def corner_picture(path):

@@ -127,13 +127,19 @@ def check(file: Path, /) -> bool:
     asked = _read(file)
     from fem_freeform.design.scene import build_scene
     from fem_freeform.parallel import together
-    from fem_freeform.pipeline.solving import survey
+    from fem_freeform.progress import Progress
+    from fem_freeform.synthesis.remedies import remedy_for, remedying
+    from fem_freeform.synthesis.survey import seated, survey
 
     with together(comm):
         scene = build_scene(asked)
-    hardest = survey(scene, comm)
-    is_within = hardest.margin >= 0
-    say(f"{file} is valid{'' if is_within else ', but past a physical limit'}. {hardest}")
+    with remedying(scene, comm, Progress()):
+        hardest = survey(seated(scene, comm), comm)[0]
+    if is_within := hardest.margin >= 0:
+        say(f"{file} is valid. {hardest}")
+    else:
+        remedy = remedy_for(scene, comm, Progress(), otherwise=hardest.advice)
+        say(f"{file} is valid, but past a physical limit. {hardest} {remedy}")
     if scene.collected is not None:
         say(f"The optic collects {scene.collected:.1%} of the lamp's flux.")
     for notice in scene.notices:

@@ -16,11 +16,19 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
-from fem_freeform.pipeline.progress import Progress
+from fem_freeform.progress import Progress
 
 if TYPE_CHECKING:
     from fem_freeform.solver.solution import Step
 
+_FATES = {
+    "landed": "lands",
+    "beside": "falls beside the target",
+    "unmet": "never meets the part",
+    "walls": "is lost in walls and flange",
+    "totally_reflected": "is totally reflected",
+    "reflected": "is lost at the faces",
+}
 _STARTED = time.perf_counter()
 _SPEAKS = MPI.COMM_WORLD.rank == 0
 
@@ -89,10 +97,12 @@ def tell_result(summary: dict[str, Any], folder: str) -> None:
     say(summary["verdict"])
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
-    if summary["collected"] is not None:
-        say(f"The optic collects {summary['collected']:.1%} of the lamp's flux.")
+    shares = (f"{share:.1%} {_FATES[fate]}" for fate, share in summary["as_built"]["account"].items() if share >= 5e-4)
+    say(f"Of the lamp's light, {', '.join(shares)}.")
     if levels := summary["levels"]:
         say("On the target: {lumens:.4g} lm; mean {mean:.4g} {unit}, from {least:.4g} to {most:.4g}.".format(**levels))
     for part in summary["parts"]:
-        say("Part: {:g} by {:g} by {:g} mm.".format(*(float(f"{side:.4g}") for side in part["size"])))
+        size = " by ".join(f"{float(f'{side:.4g}'):g}" for side in part["size"])
+        undercuts = f", with undercuts along z on its {' and '.join(part['undercuts'])}" * bool(part["undercuts"])
+        say(f"Part: {size} mm{undercuts}.")
     say(f"Done in {summary['seconds']['total']:.1f} s. Open {folder}/report.html.")

@@ -47,6 +47,8 @@ def main() -> NoReturn:
         # The other ranks may be waiting for this one.
         if comm.size > 1:
             sys.stderr.flush()
+            # The launcher drops whatever it has not yet passed on.
+            time.sleep(0.5)
             comm.Abort(status)
     # Should a refusal ever reach one rank only, it must not leave the others waiting.
     meeting, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE

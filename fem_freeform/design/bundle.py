@@ -21,6 +21,11 @@ class Bundle:
     origin: Array = field(default_factory=lambda: np.zeros(3))
     axes: Array = field(default_factory=lambda: np.eye(3))
 
+    @property
+    def hand(self) -> int:
+        """1 if the cross product of the two coordinates' directions points along the rays; else -1."""
+        return 1 if np.linalg.det(self.axes) > 0 else -1
+
     def starts(self, x: Array) -> Array:
         """Where the rays begin."""
         if self.radial:
@@ -48,11 +53,68 @@ class Bundle:
         local = (points - self.origin) @ self.axes.T
         return stereographic(unit_vectors(local)) if self.radial else local[..., :2]
 
+    def slopes(self, x: Array, normal: Array) -> Array:
+        """The gradient of the distance along the rays, or for radial ones of its logarithm, that gives this normal."""
+        local = normal @ self.axes.T
+        if not self.radial:
+            return -local[..., :2] / local[..., 2:]
+        along = np.sum(normal * self.directions(x), -1, keepdims=True)
+        return -2 * (local[..., :2] - x * (local[..., 2:] + along)) / ((1 + np.sum(x**2, -1, keepdims=True)) * along)
+
     def measure(self, x: Array) -> Array:
         """Solid angle, or area, per unit area of the coordinates."""
         if self.radial:
             return 4 / (1 + np.einsum("...i,...i->...", x, x)) ** 2
         return np.ones(x.shape[:-1])
+
+
+@dataclass(frozen=True)
+class Refracted:
+    """The rays of a point source at the origin, once they have crossed a plane across z into a lens.
+
+    They keep the coordinates that they had in the air. Each is counted from where, run backwards, it cuts the z axis.
+
+    Attributes:
+        gap: From the source to the plane, in mm.
+        index: The lens's refractive index.
+    """
+
+    gap: float
+    index: float
+
+    def air_lengths(self, x: Array) -> Array:
+        """How far the rays run to the plane."""
+        return self.gap / _POINT.directions(x)[..., 2]
+
+    def entries(self, x: Array) -> Array:
+        """Where they cross it."""
+        return _POINT.points(x, self.air_lengths(x))
+
+    def directions(self, x: Array) -> Array:
+        """Their unit directions in the lens."""
+        across = _POINT.directions(x)[..., :2] / self.index
+        return np.concatenate([across, np.sqrt(1 - np.sum(across**2, -1, keepdims=True))], -1)
+
+    def points(self, x: Array, length: Array | float) -> Array:
+        """The points at these distances along the rays."""
+        return self.entries(x) + (length - self.index * self.air_lengths(x))[..., None] * self.directions(x)
+
+    def coordinates(self, points: Array) -> Array:
+        """The rays through points behind the plane, by bisection."""
+        radius, depth = np.hypot(points[..., 0], points[..., 1]), points[..., 2] - self.gap
+        sine = np.full(radius.shape, 0.5)
+        for halving in range(2, 44):
+            reach = sine * (self.gap / np.sqrt(1 - sine**2) + depth / np.sqrt(self.index**2 - sine**2))
+            sine += np.sign(radius - reach) / 2**halving
+        return points[..., :2] * (sine / (1 + np.sqrt(1 - sine**2)) / np.maximum(radius, 1e-300))[..., None]
+
+
+_POINT = Bundle(radial=True)
+
+
+def cone_radius(degrees: float) -> float:
+    """The stereographic radius of a cone of this half angle."""
+    return float(np.tan(np.radians(degrees) / 2))
 
 
 def stereographic(directions: Array) -> Array:

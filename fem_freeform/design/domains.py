@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from fem_freeform.arrays import Array
-from fem_freeform.design.bundle import Bundle
+from fem_freeform.design.bundle import Bundle, cone_radius
 from fem_freeform.design.density import Density, resample
 from fem_freeform.design.formula import evaluate
 from fem_freeform.design.outline import Outline
@@ -50,11 +50,11 @@ class DomainReader:
                 "proportions, give a rectangle's width in place of its size."
             )
 
-    def density(self, measure: Callable[[Array], Array]) -> Density:
-        """The flux per unit of coordinates, given the area or solid angle per unit of them."""
+    def density(self, measure: Callable[[Array], Array], outline: Outline | None = None) -> Density:
+        """The flux per unit of coordinates over the domain or another outline, given the measure per unit of them."""
         grid = (1, 1) if self._pixels is None else self._pixels.shape
         with self._naming():
-            return Density.sample(self.outline, lambda points: self.light(points) * measure(points), grid=grid)
+            return Density.sample(outline or self.outline, lambda at: self.light(at) * measure(at), grid=grid)
 
     def light(self, points: Array) -> Array:
         """Flux per area or per solid angle, at points in the bundle's coordinates."""
@@ -112,10 +112,9 @@ class DomainReader:
     def _read_outline(self, aspect: float, mirrored: bool) -> Outline:
         keys = self._keys
         if keys.half_angle is not None:
-            radius = keys.half_angle if keys.coordinates == "degrees" else np.tan(np.radians(keys.half_angle) / 2)
-            return Outline.ellipse((2 * radius, 2 * radius))
+            return Outline.disc(keys.half_angle if keys.coordinates == "degrees" else cone_radius(keys.half_angle))
         if keys.radius is not None:
-            return Outline.ellipse((2 * keys.radius, 2 * keys.radius))
+            return Outline.disc(keys.radius)
         if keys.points is not None:
             return Outline.polygon(np.array(keys.points))
         if keys.path is not None or keys.file is not None:
@@ -138,11 +137,11 @@ class DomainReader:
         if self._keys.coordinates != "degrees":
             outline = drawn.moved(scale=self._scale)
         else:
-            require(_reach(drawn) <= 150, "the domain reaches past 150 degrees from the axis; make it smaller.")
+            require(drawn.reach <= 150, "the domain reaches past 150 degrees from the axis; make it smaller.")
             dense = shapely.segmentize(drawn.region, drawn.size.max() / 256)
             outline = Outline(shapely.transform(dense, lambda p: _rescaled(p, lambda r: np.tan(np.radians(r) / 2))))
         require(
-            not self._rays.radial or _reach(outline) < 4,
+            not self._rays.radial or outline.reach < 4,
             'the domain reaches past 150 degrees from the axis; for angles, set coordinates = "degrees".',
         )
         require(np.linalg.cond(outline.covariance) < 200**2, "the domain is over 200 times as long as wide; widen it.")
@@ -152,10 +151,6 @@ class DomainReader:
         if self._keys.coordinates == "degrees":
             return _rescaled(points, lambda radius: np.degrees(2 * np.arctan(radius)))
         return points / self._scale
-
-
-def _reach(outline: Outline) -> float:
-    return float(np.linalg.norm(outline.hull.rings[0], axis=1).max())
 
 
 def _rescaled(points: Array, new_radius: Callable[[Array], Array]) -> Array:

@@ -14,6 +14,8 @@ from fem_freeform.errors import DesignError
 _CHORDS = 4096
 _BANDS = 1024
 
+type Box = tuple[float, float, float, float]
+
 
 class Bands(NamedTuple):
     """An outline's edges, as rows (y0, y1, x0, dx/dy), listed for each horizontal band that they reach into."""
@@ -48,6 +50,11 @@ class Outline:
         """An ellipse around the origin, by its full width and height."""
         angles = np.arange(_CHORDS) * (2 * np.pi / _CHORDS)
         return cls(shapely.Polygon(np.column_stack([np.cos(angles), np.sin(angles)]) * size / 2))
+
+    @classmethod
+    def disc(cls, radius: float) -> Self:
+        """A disc around the origin."""
+        return cls.ellipse((2 * radius, 2 * radius))
 
     @classmethod
     def polygon(cls, corners: Array) -> Self:
@@ -91,6 +98,11 @@ class Outline:
         return np.array(self.region.bounds[2:]) - self.low
 
     @property
+    def box(self) -> Box:
+        """The bounding box's lower corner, width and height, as compiled code reads them."""
+        return float(self.low[0]), float(self.low[1]), float(self.size[0]), float(self.size[1])
+
+    @property
     def center(self) -> Array:
         """The bounding box's centre."""
         return self.low + self.size / 2
@@ -106,6 +118,11 @@ class Outline:
         end = np.concatenate([np.roll(ring, -1, 0) for ring in self.rings]) - self.centroid
         areas = (start[:, 0] * end[:, 1] - start[:, 1] * end[:, 0]) / 2
         return np.sum([(points.T * areas) @ points for points in (start, end, start + end)], 0) / (12 * self.area)
+
+    @property
+    def reach(self) -> float:
+        """The distance from the origin to the furthest point."""
+        return float(np.linalg.norm(self.hull.rings[0], axis=1).max())
 
     def grid_shape(self, longest: int) -> tuple[int, int]:
         """Counts of nearly square cells over the bounding box, with `longest` along its longer side."""

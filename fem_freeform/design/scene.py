@@ -1,19 +1,27 @@
 """A design with its files read and its lengths in millimetres: what every later stage works from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from fem_freeform.arrays import Array
-from fem_freeform.design.bundle import Bundle
+from fem_freeform.design.bundle import Bundle, Refracted, cone_radius
 from fem_freeform.design.density import Density
 from fem_freeform.design.domains import DomainReader
+from fem_freeform.design.outline import Outline
 from fem_freeform.design.placement import runs_against_x, screen_relief, target_bundle
 from fem_freeform.design.relief import Relief, corner_grid
 from fem_freeform.design.schema import MILLIMETRES, Design, refractive_index
+from fem_freeform.design.validation import require
+
+# Towards 90 degrees, rays meet a flat entrance ever further out. Those past this angle, or this many times
+# `optic.distance` from the axis, are not designed for.
+_WIDEST_ENTRY, _FURTHEST_ENTRY = 88.0, 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Scene:
     """The source, the optic's material and place, and the target.
 
@@ -21,6 +29,7 @@ class Scene:
         design: What it was made from, with any callables replaced by their values.
         source_rays: The source's rays.
         source: Its flux over their coordinates.
+        source_over: Gives its flux over any outline of them.
         target_rays: The target's coordinates. A screen is the plane of a parallel bundle, and a far target's rays
             run outwards. Those of a beam or of converging light run backwards, to the second surface.
         target: The wanted flux over those coordinates.
@@ -28,17 +37,20 @@ class Scene:
         collected: The share of the lamp's flux that lies in the source's domain, if the whole lamp is known.
         lumens: The flux in the source's domain, if it is known.
         notices: What the user should know about the way the input was read.
+        gap: From a point source to a flat entrance, if the lens has one and its place is known.
     """
 
     design: Design
     source_rays: Bundle
     source: Density
+    source_over: Callable[[Outline], Density]
     target_rays: Bundle
     target: Density
     relief: Relief | None
     collected: float | None
     lumens: float | None
     notices: tuple[str, ...]
+    gap: float | None
 
     @property
     def millimetres(self) -> float:
@@ -66,9 +78,58 @@ class Scene:
         return (self.design.optic.exit_distance or 0.0) * self.millimetres
 
     @property
+    def states_reality(self) -> bool:
+        """Whether the design says how its source or its mirrors depart from the ideal."""
+        source, optic = self.design.source, self.design.optic
+        return any(key is not None for key in (source.emitter_size, source.divergence, optic.reflectance))
+
+    @property
+    def emitter_radius(self) -> float:
+        """Of the circle around a real point source."""
+        return float(np.linalg.norm(np.atleast_1d(self.design.source.emitter_size or 0.0))) / 2 * self.millimetres
+
+    @property
+    def has_flat_entrance(self) -> bool:
+        """Whether a point source's light enters through a plane."""
+        return self.source_rays.radial and self.design.optic.entrance == "flat"
+
+    @property
+    def incident_rays(self) -> Bundle | Refracted:
+        """The source's rays as they reach the first freeform surface."""
+        return self.source_rays if self.gap is None else Refracted(self.gap, self.index)
+
+    @cached_property
+    def intake(self) -> Density:
+        """The part of the source that the optic is designed for."""
+        if self.gap is None:
+            return self.source
+        widest = min(_WIDEST_ENTRY, np.degrees(np.arctan(_FURTHEST_ENTRY * self.distance / self.gap)))
+        if self.source.outline.reach <= cone_radius(widest):
+            return self.source
+        region = self.source.outline.region.intersection(Outline.disc(cone_radius(widest)).region)
+        require(region.area > 0, "the source shines past the flat entrance; aim it nearer to +z.")
+        return self.source_over(Outline(region))
+
+    @cached_property
+    def lamp(self) -> Density | None:
+        """The whole lamp's flux, if it is known and some of it lies outside the source's domain."""
+        if self.collected is None or self.collected > 1 - 1e-4:
+            return None
+        ahead = self.source_over(Outline.disc(1))
+        shines_behind = ahead.total < 0.999 * self.source.total / self.collected
+        return self.source_over(Outline.disc(cone_radius(150))) if shines_behind else ahead
+
+    @property
+    def vertex_length(self) -> float:
+        """How far along the central one of `incident_rays` the first surface lies."""
+        if not isinstance(rays := self.incident_rays, Refracted):
+            return self.distance
+        return self.distance + (self.index - 1) * float(rays.air_lengths(self.intake.outline.center))
+
+    @property
     def first_vertex(self) -> Array:
         """Where the source's central ray meets the first surface."""
-        return self.source_rays.points(self.source.outline.center, self.distance)
+        return self.incident_rays.points(self.intake.outline.center, self.vertex_length)
 
     @property
     def total_path(self) -> float:
@@ -132,5 +193,30 @@ def build_scene(design: Design) -> Scene:
         "target": design.target.model_copy(update=target_keys),
     }
     return Scene(
-        design.model_copy(update=stored), source_rays, source, target_rays, target, relief, collected, lumens, notices
+        design=design.model_copy(update=stored),
+        source_rays=source_rays,
+        source=source,
+        source_over=partial(lamp.density, source_rays.measure),
+        target_rays=target_rays,
+        target=target,
+        relief=relief,
+        collected=collected,
+        lumens=lumens,
+        notices=notices,
+        gap=_stated_gap(design, optic_position),
     )
+
+
+def _stated_gap(design: Design, optic_position: Array) -> float | None:
+    optic, scale = design.optic, MILLIMETRES[design.unit]
+    if design.source.type != "point" or optic.entrance != "flat":
+        return None
+    height = float(optic_position[2]) / scale
+    require(height > 0.1 * optic.distance, "the source shines past the flat entrance; aim it nearer to +z.")
+    if optic.gap is not None:
+        require(optic.gap < height, f"optic.gap leaves no lens; make it less than {height:g}, or raise optic.distance.")
+        return optic.gap * scale
+    if optic.thickness is not None:
+        require(optic.thickness < optic.distance, "optic.thickness leaves no gap; make it less than optic.distance.")
+        return height * (1 - optic.thickness / optic.distance) * scale
+    return None

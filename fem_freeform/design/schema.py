@@ -187,17 +187,26 @@ class Optic(Table):
     material: str | None = None
     exit_distance: Positive | None = None
     thickness: Positive | None = None
+    entrance: Literal["sphere", "flat"] = "sphere"
+    gap: Positive | None = None
+    flange: tuple[Positive, Positive] | None = None
+    draft: Annotated[NotNegative, Field(le=45)] | None = None
+    shell: Positive | None = None
     crossed: bool = False
     fresnel: bool = False
     reflectance: Annotated[Positive, Field(le=1)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        for key in given(self, "gap", "shell"):
+            refuse(self, "thickness", because=f"cannot stand beside {key}, which sets it")
         if self.type == "mirror":
-            refuse(self, "index", "material", because="is for a lens")
+            refuse(self, "index", "material", "gap", because="is for a lens")
+            require(self.entrance == "sphere", "entrance is for a lens; remove it")
             require(not self.fresnel, "fresnel is for a lens, while a mirror has reflectance")
             return self
-        refuse(self, "reflectance", because="is for a mirror")
+        refuse(self, "reflectance", "shell", because="is for a mirror")
+        require(self.gap is None or self.entrance != "sphere", 'gap needs entrance = "flat"; add that, or remove it')
         require(len(given(self, "index", "material")) == 1, "a lens needs either index or material")
         known = self.material is None or self.material.lower() in MATERIALS
         require(known, f"unknown material {self.material!r}; give a refractive index, or one of {', '.join(MATERIALS)}")
@@ -240,6 +249,16 @@ class Design(Table):
             not (two_faces and self.optic.type == "lens" and self.optic.thickness),
             "optic.distance and optic.exit_distance fix this lens's thickness; remove optic.thickness",
         )
+        if self.optic.entrance != "sphere":
+            require(not two_faces, "this lens's entrance is its first freeform face; remove optic.entrance")
+            require(
+                self.source.type == "point" or self.optic.gap is None,
+                "optic.gap is for a point source; give this plate a thickness in its place",
+            )
+            require(
+                self.source.type != "point" or self.solver.anchor == "central",
+                "behind a flat entrance optic.distance is that of the central ray; remove solver.anchor",
+            )
         require(
             not self.solver.correct or bool(np.any(self.source.emitter_size) or self.source.divergence),
             "solver.correct needs a real source to correct for; give source.emitter_size or source.divergence",

@@ -9,7 +9,7 @@ import numpy as np
 from fem_freeform.arrays import Array, Indices, grid_points, grid_triangles, unit_vectors
 from fem_freeform.meshing.hierarchy import signed_areas
 from fem_freeform.solver.solution import MapFields
-from fem_freeform.surface.face import Face
+from fem_freeform.surface.freeform import Freeform
 
 _TRIANGLE = 5
 _SURFACE_SAMPLES = 200
@@ -39,7 +39,7 @@ def write_map(path: Path, fields: MapFields, u2: Array) -> None:
     )
 
 
-def write_face(path: Path, face: Face) -> None:
+def write_face(path: Path, face: Freeform) -> None:
     """Write a .pvd file and its .vtu file: a face in space, in mm."""
     us, vs = np.linspace(face.aperture.low, face.aperture.low + face.aperture.size, _SURFACE_SAMPLES).T
     points, along_u, along_v = (face.spline.on_grid(us, vs, order).reshape(-1, 3) for order in ((0, 0), (1, 0), (0, 1)))

@@ -13,10 +13,11 @@ from fem_freeform.design.outline import Outline
 from fem_freeform.errors import NoSuchExportError
 from fem_freeform.export.meshes import samples_across
 from fem_freeform.export.tables import table_text
-from fem_freeform.surface.bodies import in_one_piece
-from fem_freeform.surface.face import Face
+from fem_freeform.part.apertures import in_one_piece
+from fem_freeform.surface.contour import Contour
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.surface.samples import Samples, parameters_of, vertex_of
 from fem_freeform.surface.spline import Spline
-from fem_freeform.surface.survey import Rim, Survey, handedness, parameters_of, vertex_of
 
 _FEWEST_POINTS = 5
 _OVERHANG = (
@@ -25,7 +26,7 @@ _OVERHANG = (
 )
 
 
-def write_grid_sag(path: Path, face: Face) -> None:
+def write_grid_sag(path: Path, face: Freeform) -> None:
     """Write heights and slopes over a regular grid, in rows from the -x, +y corner.
 
     The origin is the face's vertex. y and z are the bundle's second and third axes, and x makes the frame
@@ -35,12 +36,12 @@ def write_grid_sag(path: Path, face: Face) -> None:
         NoSuchExportError: If the face overhangs.
     """
     face = in_one_piece(face)
-    survey = Survey(face)
-    if (handedness(face) * np.cross(survey.values((1, 0)), survey.values((0, 1))) @ face.bundle.axes[2] <= 0).any():
+    samples = Samples(face)
+    if (face.bundle.hand * np.cross(samples.values((1, 0)), samples.values((0, 1))) @ face.bundle.axes[2] <= 0).any():
         raise NoSuchExportError(_OVERHANG)
-    frame = face.bundle.axes * [[handedness(face)], [1], [1]]
+    frame = face.bundle.axes * [[face.bundle.hand], [1], [1]]
     spline = replace(face.spline, net=(face.spline.net - vertex_of(face)) @ frame.T)
-    rims = [parameters_of(face, Rim(ring).closely()) for ring in face.aperture.rings]
+    rims = [parameters_of(face, Contour(ring).closely()) for ring in face.aperture.rings]
     outer, *holes = (spline.at(rim)[:, :2] for rim in rims)
     shadow = Outline(shapely.Polygon(outer, holes))
     # Odd counts put a point on the centre.
@@ -57,7 +58,7 @@ def write_grid_sag(path: Path, face: Face) -> None:
         parameters = _parameters_under(spline, points[inside], guesses)
         rows[inside] = _heights_and_slopes(lambda derivative: spline.at(parameters, derivative))
     else:
-        us, vs = face.aperture.center[0] + handedness(face) * xs, face.aperture.center[1] + ys
+        us, vs = face.aperture.center[0] + face.bundle.hand * xs, face.aperture.center[1] + ys
         rows[inside] = _heights_and_slopes(lambda derivative: spline.on_grid(us, vs, derivative)[inside])
     columns = [table[:, ::-1].T.ravel() for table in (*np.moveaxis(rows, -1, 0), (~inside).astype(int))]
     header = f"{nx} {ny} {step[0]:.15g} {step[1]:.15g} 0 {shadow.center[0]:.12f} {shadow.center[1]:.12f}\r\n"

@@ -8,12 +8,13 @@ from fem_freeform.export.step_file import StepFile, listed
 from fem_freeform.export.step_solid import add_solid
 from fem_freeform.export.step_splines import clamped, curve_on_surface, spline_curve, spline_surface
 from fem_freeform.export.step_topology import add_edge, add_face, add_vertex
-from fem_freeform.surface.face import Body, Face
+from fem_freeform.part.faces import Part
+from fem_freeform.surface.freeform import Freeform
 
 _FINEST_UNCERTAINTY = 1e-6
 
 
-def write_surface(path: Path, face: Face, *, name: str) -> None:
+def write_surface(path: Path, face: Freeform, *, name: str) -> None:
     """Write the whole, untrimmed spline of a face as an open shell.
 
     Args:
@@ -45,16 +46,16 @@ def write_surface(path: Path, face: Face, *, name: str) -> None:
     )
 
 
-def write_solid(path: Path, body: Body, *, name: str) -> None:
+def write_solid(path: Path, part: Part, *, name: str) -> None:
     """Write a part as one closed solid, with its splines trimmed to their apertures.
 
     Args:
         path: The file.
-        body: The part.
+        part: The part.
         name: The name that CAD programs show.
     """
     file = StepFile()
-    solid, gap = add_solid(file, body)
+    solid, gap = add_solid(file, part)
     # The gap is the widest among samples; doubling it covers the places between them.
     uncertainty = max(float(f"{2 * gap:.1e}"), _FINEST_UNCERTAINTY)
     file.write(

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from fem_freeform.arrays import Array, unit_vectors
-from fem_freeform.export.seams import EXACT, Circle, Seam, extent, is_straight
+from fem_freeform.export.seams import Seam
 from fem_freeform.export.step_file import StepFile, real
-from fem_freeform.surface.face import Face
-from fem_freeform.surface.survey import handedness
+from fem_freeform.part.circles import EXACT, Circle, extent, is_straight
+from fem_freeform.part.loops import Level
 
 
 @dataclass(frozen=True)
@@ -83,24 +83,17 @@ def add_round_panel(file: StepFile, front: Seam, back: Seam) -> Panel | None:
     return Panel(surface, bool(ruling @ circle.axis > 0), gap(front.checks))
 
 
-def add_plain_back(file: StepFile, front: Face, length: float) -> tuple[str, bool]:
-    """Add the plane or the sphere at a distance along a face's rays.
-
-    Returns:
-        The surface, and whether its normal is the one that goes with the bundle's coordinates.
-    """
-    bundle = front.bundle
-    if not bundle.radial:
-        frame = file.placement(bundle.points(front.aperture.center, length), bundle.axes[2], bundle.axes[0])
-        return file.unnamed("PLANE", frame), handedness(front) > 0
-    # With its poles on the bundle's equator and its seam behind, the sphere is regular all over most apertures.
+def add_level(file: StepFile, level: Level, rim: Array) -> str:
+    """Add a plane or a sphere, with its normal along the rays, for a face within this ring of their coordinates."""
+    bundle = level.bundle
     axis, reference = bundle.axes[2], bundle.axes[0]
-    reach = 2 + float(np.abs(front.aperture.region.bounds).sum())
+    if not bundle.radial:
+        return file.unnamed("PLANE", file.placement(bundle.points(rim.mean(0), level.length), axis, reference))
+    # With its poles on the bundle's equator and its seam behind, the sphere is regular all over most apertures.
+    region, reach = shapely.Polygon(rim), 2 + 2 * float(np.abs(rim).max())
     for angle in np.arange(12) * np.pi / 12:
         pole = np.array([np.cos(angle), np.sin(angle)])
-        seam = shapely.MultiLineString([[pole, reach * pole], [-pole, -reach * pole]])
-        if not front.aperture.region.dwithin(seam, 1e-3):
+        if not region.dwithin(shapely.MultiLineString([[pole, reach * pole], [-pole, -reach * pole]]), 1e-3):
             axis, reference = pole @ bundle.axes[:2], -bundle.axes[2]
             break
-    frame = file.placement(bundle.origin, axis, reference)
-    return file.unnamed("SPHERICAL_SURFACE", frame, real(length)), handedness(front) > 0
+    return file.unnamed("SPHERICAL_SURFACE", file.placement(bundle.origin, axis, reference), real(level.length))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fem_freeform.export.seams import Seam, seams_of
+from fem_freeform.export.seams import Seam, between_knots, seams_of
 from fem_freeform.export.step_analytic import (
     Panel,
+    add_level,
     add_line,
-    add_plain_back,
     add_plain_curve,
     add_plane_panel,
     add_round_panel,
@@ -14,74 +14,87 @@ from fem_freeform.export.step_analytic import (
 from fem_freeform.export.step_file import StepFile, listed
 from fem_freeform.export.step_splines import clamped, clamped_rows, curve_on_surface, spline_curve, spline_surface
 from fem_freeform.export.step_topology import Circuit, add_edge, add_face, add_vertex, directed
-from fem_freeform.surface.face import Body, Face
-from fem_freeform.surface.survey import outward_signs
-from fem_freeform.surface.walls import Wall, walls_of
+from fem_freeform.part.faces import Band, Cap, Part
+from fem_freeform.part.loops import Level, Loop
 
 
-def add_solid(file: StepFile, body: Body) -> tuple[str, float]:
+def add_solid(file: StepFile, part: Part) -> tuple[str, float]:
     """Add a closed solid.
 
     Returns:
-        The solid, and the widest gap found between an edge and its faces or vertices, in mm.
+        The solid, and the widest gap found between an edge and its faces, in mm.
     """
-    front_outward, back_outward = (sign > 0 for sign in outward_signs(body))
-    front = _add_freeform(file, body.front)
-    if isinstance(body.back, Face):
-        back, agrees = _add_freeform(file, body.back), True
-    else:
-        back, agrees = add_plain_back(file, body.front, body.back)
-    walls = [_WallEntities(file, body, wall, (front, back), front_outward) for wall in walls_of(body)]
-    front_rims = [directed(wall.rims[0], forward=front_outward) for wall in walls]
-    back_rims = [directed(wall.rims[1], forward=not front_outward) for wall in walls]
+    shell = _Shell(file, part)
     faces = [
-        add_face(file, front, front_rims, outward=front_outward),
-        add_face(file, back, back_rims, outward=back_outward == agrees),
-        *(face for wall in walls for face in wall.faces),
+        entity
+        for face in part.faces
+        for entity in ([shell.add_cap(face)] if isinstance(face, Cap) else shell.add_band(face))
     ]
-    solid = file.unnamed("MANIFOLD_SOLID_BREP", file.unnamed("CLOSED_SHELL", listed(faces)))
-    return solid, max(wall.gap for wall in walls)
+    return file.unnamed("MANIFOLD_SOLID_BREP", file.unnamed("CLOSED_SHELL", listed(faces))), shell.gap
 
 
-class _WallEntities:
-    """Adds a wall, and keeps its faces, its rims on the front and the back, and its widest gap."""
+class _Shell:
+    """Adds the caps' surfaces and all loops at once, and then faces on request. It keeps the widest gap."""
 
-    def __init__(self, file: StepFile, body: Body, wall: Wall, surfaces: tuple[str, str], outward: bool) -> None:
-        panels = [seams_of(body, wall, index) for index in range(len(wall.stops) - 1)]
-        corners = [[add_vertex(file, seam.points[0]) for seam in panel] for panel in panels]
+    def __init__(self, file: StepFile, part: Part) -> None:
+        self._file, self._part, self.gap = file, part, 0.0
+        caps = [face for face in part.faces if isinstance(face, Cap)]
+        self._surfaces = {cap: _add_surface(file, cap) for cap in caps}
+        self._seams = {loop: seams_of(loop) for loop in part.loops}
+        self._vertices = {loop: [add_vertex(file, seam.points[0]) for seam in self._seams[loop]] for loop in part.loops}
+        self._edges = {loop: self._add_edges(loop, [cap for cap in caps if loop in cap.loops]) for loop in part.loops}
+
+    def add_cap(self, cap: Cap) -> str:
+        circuits = [
+            directed([(edge, True) for edge in self._edges[loop]], forward=self._part.senses[cap, loop])
+            for loop in cap.loops
+        ]
+        outward = cap.facing if isinstance(cap.surface, Level) else cap.outward
+        return add_face(self._file, self._surfaces[cap], circuits, outward=outward > 0, name=cap.name)
+
+    def add_band(self, band: Band) -> list[str]:
+        file, (near, far) = self._file, band.loops
+        outward, faces = not self._part.senses[band, near], []
+        pairs = list(zip(self._seams[near], self._seams[far], strict=True))
         posts = [
             add_edge(file, top, bottom, add_line(file, front.points[0], back.points[0]))
-            for (top, bottom), (front, back) in zip(corners, panels, strict=True)
+            for top, bottom, (front, back) in zip(self._vertices[near], self._vertices[far], pairs, strict=True)
         ]
-        self.faces: list[str] = []
-        self.rims: tuple[list[tuple[str, bool]], ...] = [], []
-        self.gap = 0.0
-        for index, seams in enumerate(panels):
-            after = (index + 1) % len(panels)
-            for side, seam in enumerate(seams):
-                curve = _add_seam(file, seam, surfaces[side])
-                self.rims[side].append((add_edge(file, corners[index][side], corners[after][side], curve), True))
-                step = np.linalg.norm(seam.points[-1] - panels[after][side].points[0])
-                self.gap = max(self.gap, seam.gap, float(step))
+        for index, seams in enumerate(pairs):
             panel = add_plane_panel(file, *seams) or add_round_panel(file, *seams) or _add_ruled_panel(file, *seams)
-            top, bottom = (rim[-1][0] for rim in self.rims)
-            circuit: Circuit = [(top, False), (posts[index], True), (bottom, True), (posts[after], False)]
+            top, bottom, after = self._edges[near][index], self._edges[far][index], posts[(index + 1) % len(posts)]
+            circuit: Circuit = [(top, False), (posts[index], True), (bottom, True), (after, False)]
             bounds = [directed(circuit, forward=outward)]
-            self.faces.append(add_face(file, panel.surface, bounds, outward=panel.agrees == outward))
+            faces.append(add_face(file, panel.surface, bounds, outward=panel.agrees == outward, name=band.name))
             self.gap = max(self.gap, panel.gap)
+        return faces
+
+    def _add_edges(self, loop: Loop, caps: list[Cap]) -> list[str]:
+        file, seams, vertices = self._file, self._seams[loop], self._vertices[loop]
+        is_plain = loop.course is None
+        curves = [(is_plain and add_plain_curve(file, seam.points)) or _add_curve(file, seam) for seam in seams]
+        for cap in caps:
+            if isinstance(cap.surface, Level):
+                checks = np.concatenate([seam.checks for seam in seams])
+                self.gap = max(self.gap, float(np.abs(cap.surface.bundle.lengths(checks) - cap.surface.length).max()))
+                continue
+            for index, course in enumerate(loop.splines(cap.coordinates(loop))):
+                curves[index] = curve_on_surface(file, curves[index], self._surfaces[cap], *clamped_rows(course))
+                strays = seams[index].checks - cap.surface.spline.at(between_knots(course))
+                self.gap = max(self.gap, float(np.linalg.norm(strays, axis=1).max()))
+        return [add_edge(file, *each) for each in zip(vertices, [*vertices[1:], vertices[0]], curves, strict=True)]
 
 
-def _add_freeform(file: StepFile, face: Face) -> str:
-    net, knots = clamped(face.spline)
+def _add_surface(file: StepFile, cap: Cap) -> str:
+    if isinstance(cap.surface, Level):
+        return add_level(file, cap.surface, cap.coordinates(cap.loops[0]))
+    net, knots = clamped(cap.surface.spline)
     return spline_surface(file, file.points(net), knots)
 
 
-def _add_seam(file: StepFile, seam: Seam, surface: str) -> str:
-    if seam.course is None and (plain := add_plain_curve(file, seam.points)):
-        return plain
+def _add_curve(file: StepFile, seam: Seam) -> str:
     points, knots = clamped_rows(seam.curve)
-    curve = spline_curve(file, file.points(points), knots)
-    return curve if seam.course is None else curve_on_surface(file, curve, surface, *clamped_rows(seam.course))
+    return spline_curve(file, file.points(points), knots)
 
 
 def _add_ruled_panel(file: StepFile, front: Seam, back: Seam) -> Panel:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fem_freeform.arrays import Array
-from fem_freeform.export.step_file import StepFile, listed, logical
+from fem_freeform.export.step_file import StepFile, listed, logical, quoted
 
 # Edges in order, each with whether it is followed in its own direction.
 type Circuit = Sequence[tuple[str, bool]]
@@ -19,7 +19,7 @@ def add_edge(file: StepFile, start: str, end: str, curve: str) -> str:
     return file.unnamed("EDGE_CURVE", start, end, curve, ".T.")
 
 
-def add_face(file: StepFile, surface: str, circuits: Sequence[Circuit], *, outward: bool) -> str:
+def add_face(file: StepFile, surface: str, circuits: Sequence[Circuit], *, outward: bool, name: str = "") -> str:
     """Add a face.
 
     Args:
@@ -27,13 +27,14 @@ def add_face(file: StepFile, surface: str, circuits: Sequence[Circuit], *, outwa
         surface: Its surface.
         circuits: The outer boundary, then any holes, with the face on their left as seen from outside.
         outward: Whether the surface's own normal points out of the material.
+        name: What CAD programs call it.
     """
     bounds = []
     for index, circuit in enumerate(circuits):
         edges = [file.unnamed("ORIENTED_EDGE", "*,*", edge, logical(forward)) for edge, forward in circuit]
         kind = "FACE_BOUND" if index else "FACE_OUTER_BOUND"
         bounds.append(file.unnamed(kind, file.unnamed("EDGE_LOOP", listed(edges)), ".T."))
-    return file.unnamed("ADVANCED_FACE", listed(bounds), surface, logical(outward))
+    return file.add(f"ADVANCED_FACE({quoted(name)},{listed(bounds)},{surface},{logical(outward)})")
 
 
 def directed(circuit: Circuit, *, forward: bool) -> Circuit:

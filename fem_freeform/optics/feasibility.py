@@ -8,8 +8,8 @@ import numpy as np
 from fem_freeform.arrays import Array, unit_vectors
 from fem_freeform.design.density import Density
 from fem_freeform.design.scene import Scene
-from fem_freeform.errors import DesignError
-from fem_freeform.optics.model import scene_kernel, to_length, to_unknown
+from fem_freeform.errors import LimitError
+from fem_freeform.optics.model import anchor_of, scene_kernel, surface_points
 
 # In degrees: light that grazes a mirror or a screen by less than this cannot be placed.
 _GRAZING = 2.0
@@ -17,6 +17,8 @@ _GRAZING = 2.0
 # limit, and of light on a coarse solution, which is only an estimate.
 _UNREACHABLE = 0.01
 HOPELESS = 0.05
+# The turn that stands for a ray whose optical path no second face can complete.
+_NO_PATH = 90.0
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,23 @@ class Strain:
     place: str
 
     def __str__(self) -> str:
-        if self.kind == "deflection":
+        if self.kind == "deflection" and self.angle == _NO_PATH:
+            fact = "finds no way through the lens that two refractions allow"
+        elif self.kind == "deflection":
             fact = f"must turn by {self.angle:.1f} degrees, of the {self.limit:.1f} that this index allows"
         elif self.kind == "grazing":
             fact = f"is turned by {self.angle:.1f} degrees, where a mirror needs at least {self.limit:.0f}"
         else:
             fact = f"meets the screen at {self.angle:.1f} degrees, where it needs at least {self.limit:.0f}"
-        excess = f" {self.beyond:.1%} of the light is past the limit. {self.remedy}" if self.margin < 0 else ""
+        excess = f" {self.beyond:.1%} of the light is past the limit." if self.margin < 0 else ""
         return f"The hardest ray, to {self.place}, {fact}.{excess}"
 
+    def refusal(self, scene: Scene) -> LimitError:
+        return LimitError(f"no {scene.design.optic.type} can make this light. {self}", self.advice)
+
     @property
-    def remedy(self) -> str:
+    def advice(self) -> str:
+        """What helps in general."""
         if self.kind == "deflection":
             return (
                 "Make the target's directions more like the source's (for most designs a smaller, more central or "
@@ -63,7 +71,7 @@ class Strain:
 
 def directions(scene: Scene, x: Array, y: Array, w: Array) -> list[Array]:
     """The direction of the light before, between and after the freeform faces."""
-    incoming, point = scene.source_rays.directions(x), scene.source_rays.points(x, to_length(scene, w))
+    incoming, point = scene.incident_rays.directions(x), surface_points(scene, x, w)
     rays = scene.target_rays
     if scene.design.target.type == "far":
         return [incoming, rays.directions(y)]
@@ -75,8 +83,10 @@ def directions(scene: Scene, x: Array, y: Array, w: Array) -> list[Array]:
 
 
 def transmission(scene: Scene, x: Array, y: Array, w: Array) -> Array:
-    """The share of unpolarised light that a lens's freeform faces pass, which depends only on each one's turn."""
+    """The share of unpolarised light that a lens passes. Each face's depends only on how far it turns the ray."""
     n, passed, path = scene.index, np.ones(len(w)), directions(scene, x, y, w)
+    if scene.has_flat_entrance:
+        path.insert(0, scene.source_rays.directions(x))
     for before, after in itertools.pairwise(path):
         # Past the limit nothing passes; a floor keeps the iteration from pouring light there.
         cosine = np.fmax(np.einsum("ij,ij->i", before, after), 1 / n + 0.1 * (1 - 1 / n))
@@ -102,22 +112,23 @@ def check_reach(scene: Scene) -> None:
     """Refuse a scene in which part of the target cannot be lit by any ray, or part of the source can light nothing.
 
     Raises:
-        DesignError: Naming the limit, the place and the remedy.
+        LimitError: Naming the limit and the place.
     """
     if scene.has_two_faces and scene.is_lens:
         crossing = scene.aim_points(scene.target.outline.center) - scene.first_vertex
         if crossing @ scene.source_rays.directions(scene.source.outline.center) <= 0:
-            raise DesignError(
-                "the lens's second face would lie before its first; move the target away or lower optic.exit_distance."
+            raise LimitError(
+                "the lens's second face would lie before its first.",
+                "Move the target away, or lower optic.exit_distance.",
             )
     if scene.is_lens and scene.design.target.type == "near" and scene.design.target.normal is None:
         screen_z = scene.aim_points(scene.target.outline.center)[2] / scene.millimetres
-        if screen_z <= scene.design.optic.distance * scene.source_rays.directions(scene.source.outline.center)[2]:
-            raise DesignError(
+        if screen_z <= scene.first_vertex[2] / scene.millimetres:
+            raise LimitError(
                 f"no lens can make this light: the screen at z = {screen_z:g} lies before the lens, at optic.distance "
                 f"= {scene.design.optic.distance:g}. Both are measured from the source, in {scene.design.unit}."
             )
-    (xs, source_flux), (ys, target_flux) = _probes(scene.source), _probes(scene.target)
+    (xs, source_flux), (ys, target_flux) = _probes(scene.intake), _probes(scene.target)
     if scene.has_two_faces:
         # Off the central ray, the turns depend too much on the shapes that are still to be found.
         xs, ys, source_flux, target_flux = (
@@ -126,7 +137,7 @@ def check_reach(scene: Scene) -> None:
             np.ones(1),
             np.ones(1),
         )
-    anchor = to_unknown(scene, scene.distance)
+    anchor = anchor_of(scene)
     x, y = np.repeat(xs, len(ys), 0), np.tile(ys, (len(xs), 1))
     margins = np.min([each[2] for each in _angles(scene, x, y, np.full(len(x), anchor)).values()], 0).reshape(
         len(xs), -1
@@ -134,7 +145,7 @@ def check_reach(scene: Scene) -> None:
     for pairs in (xs[margins.argmax(0)], ys, target_flux), (xs, ys[margins.argmax(1)], source_flux):
         easiest = strain(scene, pairs[0], pairs[1], np.full(len(pairs[2]), anchor), pairs[2])
         if easiest.beyond > _UNREACHABLE:
-            raise DesignError(f"no {scene.design.optic.type} can make this light. {easiest}")
+            raise easiest.refusal(scene)
 
 
 def _probes(density: Density) -> tuple[Array, Array]:
@@ -150,7 +161,7 @@ def _angles(scene: Scene, x: Array, y: Array, w: Array) -> dict[str, tuple[Array
     cosines = [np.einsum("ij,ij->i", before, after) for before, after in itertools.pairwise(path)]
     turns = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
     if scene.is_lens:
-        limit, turn = float(np.degrees(np.arccos(1 / scene.index))), np.nan_to_num(turns.max(0), nan=90)
+        limit, turn = float(np.degrees(np.arccos(1 / scene.index))), np.nan_to_num(turns.max(0), nan=_NO_PATH)
         angles = {"deflection": (turn, limit, limit - turn)}
     else:
         turn = np.nan_to_num(turns.min(0))

@@ -11,18 +11,19 @@ from fem_freeform.optics.systems import System
 def scene_kernel(scene: Scene) -> PathKernel:
     """The scene's optical system, with its numbers."""
     design = scene.design
+    source = design.source.type if scene.gap is None else "refracted"
     # With one surface, a mirror is a lens of index 1 whose target lies on the other side.
-    system = System(design.source.type, design.optic.type if scene.has_two_faces else "either", design.target.type)
+    system = System(source, design.optic.type if scene.has_two_faces else "either", design.target.type)
     rays = scene.target_rays
-    numbers = np.concatenate([rays.origin, rays.axes.ravel(), [scene.index, scene.total_path]])
+    numbers = np.concatenate([rays.origin, rays.axes.ravel(), [scene.index, scene.total_path, scene.gap or 0]])
     return PathKernel(system, numbers, scene.relief)
 
 
-def to_unknown(scene: Scene, length: float) -> float:
-    """u1 for a distance along a source ray."""
-    return float(np.log(length)) if scene.source_rays.radial else length
+def anchor_of(scene: Scene) -> float:
+    """u1 on the central ray."""
+    return float(np.log(scene.vertex_length)) if scene.source_rays.radial else scene.vertex_length
 
 
-def to_length(scene: Scene, w: Array) -> Array:
-    """The distance along a source ray for u1."""
-    return np.exp(w) if scene.source_rays.radial else w
+def surface_points(scene: Scene, x: Array, w: Array) -> Array:
+    """The points of the first surface at which u1 is w."""
+    return scene.incident_rays.points(x, np.exp(w) if scene.source_rays.radial else w)

@@ -8,7 +8,7 @@ import ufl
 type Expr = Any
 
 STATE_SIZE = 8
-NUMBER_COUNT = 14
+NUMBER_COUNT = 15
 
 
 class Symbols:
@@ -23,6 +23,7 @@ class Symbols:
         axes: Of the target's bundle, as rows.
         index: The refractive index.
         total_path: The optical path from source to target, through two surfaces.
+        gap: From a point source to a flat entrance.
     """
 
     def __init__(self) -> None:
@@ -36,4 +37,4 @@ class Symbols:
         self.height = state[5] + state[6] * (self.y[0] - here[0]) + state[7] * (self.y[1] - here[1])
         self.origin = ufl.as_vector([numbers[k] for k in range(3)])
         self.axes = ufl.as_matrix([[numbers[3 + 3 * row + k] for k in range(3)] for row in range(3)])
-        self.index, self.total_path = numbers[12], numbers[13]
+        self.index, self.total_path, self.gap = numbers[12], numbers[13], numbers[14]

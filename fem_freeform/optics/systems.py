@@ -21,12 +21,7 @@ class System:
 
     def __call__(self, s: Symbols) -> Expr:
         """H(x, y, w): what stays constant, to first order, as the ray to y is varied."""
-        if self.source == "point":
-            length = ufl.exp(s.w)
-            surface = length * direction(s.x)
-        else:
-            length = s.w
-            surface = ufl.as_vector([s.x[0], s.x[1], s.w])
+        length, surface = self._first_surface(s)
         if self.target == "far":
             return s.index * length - ufl.dot(ufl.dot(direction(s.y), s.axes), surface)
         if self.target == "near":
@@ -37,6 +32,19 @@ class System:
         else:
             end, back = s.origin, ufl.dot(direction(s.y), s.axes)
         return self._second_surface(end - surface, back, s.total_path - length, s.index)
+
+    def _first_surface(self, s: Symbols) -> tuple[Expr, Expr]:
+        """The optical path to the first surface, over the index before it; and the point there."""
+        if self.source == "parallel":
+            return s.w, ufl.as_vector([s.x[0], s.x[1], s.w])
+        ray = direction(s.x)
+        if self.source == "point":
+            return ufl.exp(s.w), ufl.exp(s.w) * ray
+        # Behind a flat entrance, lengths count from where the refracted ray cuts the axis.
+        in_air = s.gap / ray[2]
+        in_lens = ufl.exp(s.w) - s.index * in_air
+        inner = ufl.as_vector([ray[0], ray[1], ufl.sqrt(s.index**2 - 1 + ray[2] ** 2)]) / s.index
+        return in_air / s.index + in_lens, in_air * ray + in_lens * inner
 
     def _second_surface(self, gap: Expr, back: Expr, remaining: Expr, index: Expr) -> Expr:
         """The distance d from the target to the second surface: index |gap + d back| + d = remaining.

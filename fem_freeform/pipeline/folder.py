@@ -133,11 +133,3 @@ class Folder:
 
 def _files_in(folder: Path) -> set[str]:
     return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
-
-
-def unwritable(folder: Path, error: OSError) -> DesignError:
-    """The refusal for a failed write."""
-    return DesignError(
-        f"cannot write to {folder}: {error.strerror or error}. Make room, or choose another folder. "
-        "Any earlier result there is whole."
-    )

@@ -1,7 +1,6 @@
 """A finished design, as the Python API hands it over."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,23 +13,25 @@ from fem_freeform import limits
 from fem_freeform.arrays import Array
 from fem_freeform.design.schema import Design
 from fem_freeform.design.validation import require
-from fem_freeform.errors import DesignError, NoSuchExportError
+from fem_freeform.errors import NoSuchExportError
 from fem_freeform.export.far_field import write_far_field
 from fem_freeform.export.grid_sag import write_grid_sag
 from fem_freeform.export.meshes import write_obj, write_points
 from fem_freeform.optics.model import scene_kernel
 from fem_freeform.parallel import on_root, shared_out, together
+from fem_freeform.part.mesh import mesh_of
 from fem_freeform.pipeline import storage
 from fem_freeform.pipeline.folder import Folder
-from fem_freeform.pipeline.progress import Progress
-from fem_freeform.pipeline.proving import bodies_of, prove, tracer_of
-from fem_freeform.pipeline.solving import detail, facet_count, ray_count
 from fem_freeform.pipeline.transport import Map
-from fem_freeform.report.dossier import Dossier, Outcome
-from fem_freeform.surface.face import Body
-from fem_freeform.tracing.conditions import Conditions
-from fem_freeform.tracing.reality import stated_conditions
-from fem_freeform.tracing.tracer import IDEAL, Trace
+from fem_freeform.progress import Progress
+from fem_freeform.proof.dossier import Dossier
+from fem_freeform.proof.evidence import measure
+from fem_freeform.synthesis.attempts import traced
+from fem_freeform.synthesis.effort import detail, facet_count, ray_count
+from fem_freeform.synthesis.outcome import Outcome
+from fem_freeform.tracing.conditions import IDEAL, Conditions, built_conditions
+from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.tracer import Tracer
 
 EXPORTS = {"obj": "optic.obj", "points": "points.xyz", "sag": "sag.dat", "ies": "light.ies"}
 
@@ -53,7 +54,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether the design is good."""
+        """Whether the design is good, or limited only by its source."""
         return bool(self._summary["converged"])
 
     @property
@@ -77,9 +78,7 @@ class Result:
         """Trace the optic again, by default with an ideal source and as many rays as proved it."""
         require(rays is None or 1000 <= rays <= limits.MAX_RAYS, f"give from 1,000 to {limits.MAX_RAYS:,} rays.")
         scene, conditions = self._outcome.scene, Conditions(**dict(conditions))
-        return tracer_of(self._outcome, self._bodies, self._comm).trace(
-            rays or ray_count(scene), conditions, detail=detail(scene)
-        )
+        return self._tracer.trace(rays or ray_count(scene), conditions, detail=detail(scene))
 
     def picture(self, trace: Trace) -> Array:
         """A trace's light as the rows and columns that the viewer sees."""
@@ -88,8 +87,14 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write the result folder."""
         if self._dossier is None:
-            judged = {"good": self.converged, "verdict": self._summary["verdict"]}
-            self._dossier = replace(prove(self._outcome, self._comm, Progress()), **judged)
+            # The verdict rests on more than is stored, such as the light before a correction, so it is kept.
+            evidence = measure(traced(self._outcome, self._comm, Progress()), self._comm, Progress())
+            self._dossier = Dossier(
+                **vars(evidence),
+                grade=self._summary.get("grade", "good" if self.converged else "poor"),
+                verdict=self._summary["verdict"],
+                warnings=tuple(self._summary["warnings"]),
+            )
         storage.save(self._dossier, Path(folder), self._comm, Progress(), lambda: self._summary["seconds"])
 
     def export(self, folder: str | Path, formats: Iterable[str]) -> list[Path]:
@@ -111,22 +116,21 @@ class Result:
     def _writers(self, kind: str) -> list[Callable[[Path], None]]:
         outcome = self._outcome
         if kind == "obj":
-            if not self._bodies:
+            if not outcome.solids:
                 raise NoSuchExportError("this design has no solid to write as OBJ; its report says why.")
-            return [partial(write_obj, body=body, facets=facet_count(outcome.scene)) for body in self._bodies]
+            return [partial(write_obj, mesh=mesh_of(part, facet_count(outcome.scene))) for part in outcome.solids]
         if kind == "ies":
-            conditions = stated_conditions(outcome.scene) or Conditions(fresnel=self.design.optic.fresnel)
-            tracer = tracer_of(outcome, self._bodies, MPI.COMM_SELF)
+            scene, tracer = outcome.scene, replace(self._tracer, comm=MPI.COMM_SELF)
+            conditions = (
+                built_conditions(scene) if scene.states_reality else Conditions(fresnel=self.design.optic.fresnel)
+            )
             return [partial(write_far_field, tracer=tracer, conditions=conditions, title=outcome.name)]
-        return [partial(write_points if kind == "points" else write_grid_sag, face=face) for face in outcome.faces]
+        return [partial(write_points if kind == "points" else write_grid_sag, face=face) for face in outcome.freeforms]
 
     @cached_property
-    def _bodies(self) -> tuple[Body, ...]:
-        if self._dossier is not None:
-            return self._dossier.bodies
-        with suppress(DesignError):
-            return bodies_of(self._outcome.scene, self._outcome.faces)
-        return ()
+    def _tracer(self) -> Tracer:
+        with together(self._comm):
+            return Tracer(self._outcome.scene, self._outcome.parts, self._comm)
 
 
 def load(folder: str | Path, *, comm: MPI.Comm | None = None) -> Result:

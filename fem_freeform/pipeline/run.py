@@ -12,14 +12,15 @@ from fem_freeform.design.scene import build_scene
 from fem_freeform.design.schema import Design
 from fem_freeform.parallel import on_root, together
 from fem_freeform.pipeline import storage
-from fem_freeform.pipeline.correction import correct
 from fem_freeform.pipeline.folder import Folder
-from fem_freeform.pipeline.progress import Progress
-from fem_freeform.pipeline.proving import prove
 from fem_freeform.pipeline.result import Result
-from fem_freeform.pipeline.solving import solve_scene
 from fem_freeform.pipeline.summary import summarise
+from fem_freeform.progress import Progress
+from fem_freeform.proof.dossier import prove
 from fem_freeform.report.rendering import renderer
+from fem_freeform.synthesis.attempts import solve_scene
+from fem_freeform.synthesis.correction import correct
+from fem_freeform.synthesis.remedies import remedying
 
 
 def solve(design: Design | str | Path, out: str | Path | None = None, *, comm: MPI.Comm | None = None) -> Result:
@@ -55,11 +56,11 @@ def run(design: Design, name: str, out: Path | None, comm: MPI.Comm, progress: P
             scene = build_scene(design)
         # A lone rank leaves a core free, on which the report's renderer can load meanwhile.
         ready = stack.enter_context(renderer()) if folder and comm.size == 1 else None
-        attempt = solve_scene(scene, name, comm, progress, folder.checkpoints if folder else None)
-        outcome = correct(attempt, comm, progress) if design.solver.correct else attempt.outcome
-        dossier = prove(outcome, comm, progress, attempt.trace)
+        with remedying(scene, comm, progress):
+            solved = solve_scene(scene, name, comm, progress, folder.checkpoints if folder else None)
+        dossier = prove(correct(solved, comm, progress) if design.solver.correct else solved, solved, comm, progress)
         if folder is None:
-            return Result(outcome, summarise(dossier, progress.seconds()), comm, dossier)
-        return Result(
-            outcome, storage.save(dossier, folder.path, comm, progress, progress.seconds, ready), comm, dossier
-        )
+            summary = summarise(dossier, progress.seconds())
+        else:
+            summary = storage.save(dossier, folder.path, comm, progress, progress.seconds, ready)
+        return Result(dossier.outcome, summary, comm, dossier)

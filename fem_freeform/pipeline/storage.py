@@ -4,6 +4,7 @@ import json
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,27 +12,31 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+import shapely
 
+from fem_freeform.arrays import Array
+from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.file import read_design, write_design
+from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import build_scene
 from fem_freeform.design.schema import Design
-from fem_freeform.errors import DesignError
+from fem_freeform.errors import DesignError, unwritable
 from fem_freeform.export.fields import write_face, write_map
 from fem_freeform.export.meshes import write_stl
 from fem_freeform.export.step import write_solid, write_surface
 from fem_freeform.optics.model import scene_kernel
 from fem_freeform.parallel import on_root, shared_out
-from fem_freeform.pipeline.folder import DATA, SUMMARY, Folder, unwritable
-from fem_freeform.pipeline.progress import Progress
-from fem_freeform.pipeline.solving import facet_count
+from fem_freeform.pipeline.folder import DATA, SUMMARY, Folder
 from fem_freeform.pipeline.summary import FORMAT, summarise
-from fem_freeform.report.dossier import Dossier, Outcome
+from fem_freeform.progress import Progress
+from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report.page import write_report
 from fem_freeform.report.pictures import write_traced
 from fem_freeform.report.rendering import Renderer
 from fem_freeform.solver.solution import MapFields, history_from
-from fem_freeform.surface.face import Face
+from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.spline import Spline
+from fem_freeform.synthesis.outcome import Outcome
 
 _DESIGN = "design.toml"
 _SOLUTION = f"{DATA}/solution.npz"
@@ -75,12 +80,10 @@ def save(
     with drafting(folder, comm) as draft:
         with progress.stage("write", "Writing the files"):
             jobs: list[Callable[[], None]] = [partial(write_report, draft / "report.html", dossier, renderer)]
-            for k, body in enumerate(dossier.bodies):
-                jobs.append(partial(write_solid, draft / numbered("optic.step", k), body, name=label))
-                jobs.append(
-                    partial(write_stl, draft / numbered("optic.stl", k), body, facets=facet_count(outcome.scene))
-                )
-            for k, face in enumerate(outcome.faces):
+            for k, (part, mesh) in enumerate(zip(outcome.solids, dossier.meshes, strict=True)):
+                jobs.append(partial(write_solid, draft / numbered("optic.step", k), part, name=label))
+                jobs.append(partial(write_stl, draft / numbered("optic.stl", k), mesh))
+            for k, face in enumerate(outcome.freeforms):
                 jobs.append(partial(write_surface, draft / numbered("surface.step", k), face, name=label))
                 jobs.append(partial(write_face, draft / numbered("surface.pvd", k), face))
             u2 = scene_kernel(outcome.scene).path(fields.x, fields.y, fields.u1)
@@ -96,8 +99,9 @@ def save(
 def _write_data(draft: Path, outcome: Outcome) -> None:
     write_design(outcome.scene.design, draft / DATA / _DESIGN, draft / DATA)
     arrays = {"history": np.array(outcome.history), **vars(outcome.fields)}
-    for k, face in enumerate(outcome.faces):
+    for k, face in enumerate(outcome.freeforms):
         arrays |= {f"{name}{k}": values for name, values in vars(face.spline).items()}
+        arrays[f"aperture{k}"] = np.frombuffer(face.aperture.region.wkb, np.uint8)
     np.savez(draft / _SOLUTION, **arrays)
 
 
@@ -151,24 +155,37 @@ def read_result(path: Path) -> tuple[Outcome, dict[str, Any]]:
                 f"{path} has format {summary['format']}, and this version reads up to {FORMAT}; upgrade fem-freeform."
             )
         scene = build_scene(read_design(path / DATA / _DESIGN))
+        scene = replace(scene, gap=summary.get("gap"))
         with np.load(path / _SOLUTION) as file:
             arrays = dict(file)
         sides = [(scene.source.outline, scene.source_rays), (scene.target.outline, scene.target_rays)]
         outcome = Outcome(
             name=summary["name"],
             scene=scene,
-            faces=tuple(
-                Face(Spline(arrays[f"net{k}"], arrays[f"low{k}"], arrays[f"high{k}"]), *side)
-                for k, side in enumerate(sides[: 1 + scene.has_two_faces])
-            ),
+            freeforms=tuple(_freeform(arrays, k, *side) for k, side in enumerate(sides[: 1 + scene.has_two_faces])),
             fields=MapFields(**{name: arrays[name] for name in MapFields.__dataclass_fields__}),
             history=tuple(history_from(arrays["history"])),
             **{name: summary[name] for name in ("direction", "settled", "functionals", "correction")},
         )
     except DesignError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        zipfile.BadZipFile,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise DesignError(
             f"the result in {path} is damaged ({error}); restore it from a copy, or run its design again."
         ) from None
     return outcome, summary
+
+
+def _freeform(arrays: dict[str, Array], index: int, domain: Outline, rays: Bundle) -> Freeform:
+    """In format 1, a surface's aperture is always its domain."""
+    stored = arrays.get(f"aperture{index}")
+    aperture = domain if stored is None else Outline(shapely.from_wkb(stored.tobytes()))
+    return Freeform(Spline(*(arrays[f"{name}{index}"] for name in ("net", "low", "high"))), aperture, rays)

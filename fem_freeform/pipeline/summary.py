@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from fem_freeform.report.dossier import Dossier
+from fem_freeform.proof.dossier import Dossier
 from fem_freeform.tracing.photometrics import light_levels
 
-FORMAT = 1
+FORMAT = 2
 
 
 def summarise(dossier: Dossier, seconds: dict[str, float]) -> dict[str, Any]:
@@ -17,19 +17,22 @@ def summarise(dossier: Dossier, seconds: dict[str, float]) -> dict[str, Any]:
         "format": FORMAT,
         "name": outcome.name,
         "converged": dossier.good,
+        "grade": dossier.grade,
         "verdict": dossier.verdict,
         "warnings": dossier.warnings,
         **dossier.ideal.figures(),
+        "as_built": {**dossier.built.figures(), "account": dossier.built.account},
+        "gap": scene.gap,
         "nodes": len(outcome.fields.x),
         "scheme": scene.design.solver.scheme,
         "direction": outcome.direction,
         "iterations": len(outcome.history),
         "settled": outcome.settled,
         "functionals": outcome.functionals,
-        "spans": [face.spline.spans for face in outcome.faces],
+        "spans": [face.spline.spans for face in outcome.freeforms],
         "limit": asdict(dossier.strain),
         "collected": scene.collected,
-        "levels": light_levels(scene, reality.trace if reality else dossier.designed),
+        "levels": light_levels(scene, dossier.leading),
         "fresnel": dossier.designed.figures() if scene.design.optic.fresnel else None,
         "real": reality
         and {**reality.trace.figures(), "finest_detail": reality.finest_detail, "tolerances": reality.tolerances},

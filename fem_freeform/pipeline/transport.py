@@ -19,11 +19,11 @@ from fem_freeform.export.fields import write_map
 from fem_freeform.optics.kernel import PathKernel
 from fem_freeform.optics.symbols import Expr, Symbols
 from fem_freeform.parallel import together
-from fem_freeform.pipeline.solving import settings_for
 from fem_freeform.solver.direction import roughness
 from fem_freeform.solver.problem import Problem
 from fem_freeform.solver.schemes import solve_map
 from fem_freeform.solver.solution import MapFields
+from fem_freeform.synthesis.posing import settings_for
 
 
 class Map:

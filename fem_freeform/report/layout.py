@@ -1,7 +1,6 @@
 """The parts and the rays in space, coarse enough to draw."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +8,13 @@ import numpy as np
 from fem_freeform.arrays import Array, Indices, grid_points, grid_triangles
 from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
-from fem_freeform.errors import DesignError
-from fem_freeform.report.dossier import Dossier
-from fem_freeform.surface.face import Body, Face
-from fem_freeform.surface.facets import body_mesh
+from fem_freeform.part.mesh import mesh_of
+from fem_freeform.proof.dossier import Dossier
 
 _FACETS = 3000
-_BARE_NODES = 48
 
 
-class Mesh(NamedTuple):
+class Shape(NamedTuple):
     """Vertices in mm, and rows of three of them."""
 
     vertices: Array
@@ -32,15 +28,15 @@ class Layout:
     Attributes:
         scene: The source and the target.
         parts: The solids, or the bare faces if there are none.
-        rays: For each ray, its start and its points on the first face, on the last, and on the target: (n, 4, 3).
-            A far target's rays end a little way past the optic.
-        axis: The same four points for the middle of the light.
+        rays: For each ray, its start and its points on the first face, on the first freeform one, on the last, and on
+            the target: (n, 5, 3). A far target's rays end a little way past the optic.
+        axis: The same for the middle of the light, but for the first face.
         size: The largest extent of the source and the parts together.
         side: The direction across z in which the set-up spreads furthest.
     """
 
     scene: Scene
-    parts: list[Mesh]
+    parts: list[Shape]
     rays: Array
     axis: Array
     size: float
@@ -63,7 +59,9 @@ def lay_out(dossier: Dossier) -> Layout:
     # A ray that never meets the target is still shown leaving the optic.
     throw = np.linalg.norm(end - last) + (0 if scene.target_rays.radial else target.size.max())
     reach = np.where(reach > 0, np.minimum(reach, 2 * throw), size)
-    rays = np.stack([paths.start, paths.first, paths.last, paths.last + reach[:, None] * paths.direction], 1)
+    rays = np.stack(
+        [paths.start, paths.entry, paths.first, paths.last, paths.last + reach[:, None] * paths.direction], 1
+    )
     axis = np.array([start, first, last, end])
     return Layout(scene, parts, rays[np.isfinite(rays).all((1, 2))], axis, size, _side(scene, axis))
 
@@ -88,27 +86,9 @@ def spread_out(points: Array, count: int) -> Indices:
     return np.array(chosen, int)
 
 
-def _parts(dossier: Dossier) -> list[Mesh]:
-    meshes = []
-    with suppress(DesignError):
-        meshes = [Mesh(*body_mesh(_coarse(body), facets=_FACETS)) for body in dossier.bodies]
-    meshes = meshes or [_bare(face) for face in dossier.outcome.faces]
-    return [mesh for mesh in meshes if len(mesh.triangles) and np.isfinite(mesh.vertices).all()]
-
-
-def _coarse(body: Body) -> Body:
-    """The body with some tens of vertices on a curved rim, in place of thousands."""
-
-    def simpler(face: Face) -> Face:
-        return replace(face, aperture=Outline(face.aperture.region.simplify(5e-4 * face.aperture.size.min())))
-
-    return Body(simpler(body.front), simpler(body.back) if isinstance(body.back, Face) else body.back)
-
-
-def _bare(face: Face) -> Mesh:
-    points, triangles = covering(face.aperture, _BARE_NODES)
-    used, numbers = np.unique(triangles, return_inverse=True)
-    return Mesh(face.spline.at(points.reshape(-1, 2)[used]), numbers.reshape(-1, 3))
+def _parts(dossier: Dossier) -> list[Shape]:
+    meshes = (mesh_of(part, _FACETS) for part in dossier.outcome.parts)
+    return [Shape(mesh.vertices, mesh.triangles) for mesh in meshes]
 
 
 def _side(scene: Scene, axis: Array) -> Array:

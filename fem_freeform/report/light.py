@@ -10,8 +10,8 @@ from fem_freeform.arrays import Array
 from fem_freeform.design.density import resample
 from fem_freeform.design.scene import Scene
 from fem_freeform.report.quantities import round_up
+from fem_freeform.tracing.light import BINS, Trace
 from fem_freeform.tracing.photometrics import brightness
-from fem_freeform.tracing.tracer import BINS, Trace
 
 PANEL = 512
 # Even light is shown below white, so that an excess shows as well as a lack.

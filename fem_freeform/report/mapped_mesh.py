@@ -5,7 +5,7 @@ from PIL import Image, ImageOps
 
 from fem_freeform.arrays import Array, Indices
 from fem_freeform.design.outline import Outline
-from fem_freeform.report.dossier import Outcome
+from fem_freeform.synthesis.outcome import Outcome
 
 _PIXELS = 640
 _GROUND, _LINE = (14, 22, 33), (255, 246, 222)

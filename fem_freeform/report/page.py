@@ -1,7 +1,6 @@
 """report.html: one file, with its style and its pictures inside."""
 
 import base64
-from dataclasses import replace
 from functools import cache
 from io import BytesIO
 from pathlib import Path
@@ -10,9 +9,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from PIL import Image
 
+from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report import quantities, tables
+from fem_freeform.report.account import account_chart
 from fem_freeform.report.charts import convergence_chart
-from fem_freeform.report.dossier import Dossier
 from fem_freeform.report.layout import Layout, lay_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.report.mapped_mesh import grid_on_source, grid_on_target
@@ -20,8 +20,8 @@ from fem_freeform.report.profiles import profiles
 from fem_freeform.report.rendering import Renderer, rendering
 from fem_freeform.report.sketch import sketch
 from fem_freeform.report.stage import set_stage
+from fem_freeform.tracing.light import BINS
 from fem_freeform.tracing.reality import TOLERATED_ERROR
-from fem_freeform.tracing.tracer import BINS
 
 # Larger pictures than this many pixels are stored as JPEG, unless they have a palette.
 _LARGEST_PNG = 300_000
@@ -30,7 +30,7 @@ _LARGEST_PNG = 300_000
 def write_report(path: Path, dossier: Dossier, renderer: Renderer | None = None) -> None:
     """Write the page. It calls nothing of MPI's, so one rank may run it in a thread."""
     exposure, layout = Exposure(dossier.outcome.scene), lay_out(dossier)
-    stage = set_stage(layout, exposure, dossier.designed)
+    stage = set_stage(layout, exposure, dossier.leading)
     with rendering(stage, renderer) as picture:
         template, content = _template(), _content(dossier, exposure, layout)
         page = template.render(content, view=_embedded(picture()), shows_screen=len(stage.screen_triangles) > 0)
@@ -40,8 +40,7 @@ def write_report(path: Path, dossier: Dossier, renderer: Renderer | None = None)
 
 def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, Any]:
     outcome, scene, reality = dossier.outcome, dossier.outcome.scene, dossier.reality
-    # A corrected optic makes the wanted light only with its real source.
-    shown = reality.trace if reality and outcome.is_corrected else dossier.designed
+    shown = dossier.leading
     difference, difference_limit = exposure.difference(shown)
     return {
         "dossier": dossier,
@@ -54,9 +53,8 @@ def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, 
         "traced": _embedded(exposure.picture(shown)),
         "difference": _embedded(difference),
         "difference_limit": difference_limit,
-        "profiles": profiles(
-            replace(dossier, designed=shown, reality=None) if outcome.is_corrected else dossier, exposure
-        ),
+        "profiles": profiles(dossier, exposure),
+        "account": account_chart(dossier.built, is_lens=scene.is_lens),
         "flux": tables.flux_rows(dossier, shown),
         "levels": tables.level_rows(dossier),
         "real": reality

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-from fem_freeform.report.dossier import Dossier
+from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report.light import Exposure
 from fem_freeform.report.quantities import number
 
@@ -12,7 +12,7 @@ MARGIN, CAPTION = 12, 36
 ALARM = (176, 42, 34)
 _INK = (32, 40, 48)
 # Tall panels stand in columns this wide, which their captions need.
-_NARROWEST = 250
+_NARROWEST = 290
 
 
 def light_pair(dossier: Dossier) -> Image.Image:
@@ -23,10 +23,8 @@ def light_pair(dossier: Dossier) -> Image.Image:
     foot = CAPTION + height + MARGIN
     sheet = Image.new("RGB", (2 * column + MARGIN, foot + (0 if dossier.good else CAPTION)), "white")
     pen = ImageDraw.Draw(sheet)
-    # A corrected optic makes the wanted light only with its real source.
-    real = dossier.reality.trace if dossier.reality and dossier.outcome.is_corrected else None
-    shown = real or dossier.designed
-    traced = f"Traced{' with the real source' if real else ''}, error {number(shown.error, 2)}"
+    shown = dossier.leading
+    traced = f"{'With the real source' if dossier.reality else 'Traced'}, error {number(shown.error, 2)}"
     for k, (caption, trace) in enumerate([("Wanted", None), (traced, shown)]):
         left = MARGIN + k * column
         pen.text((left, 8), caption, fill=_INK, font=font)

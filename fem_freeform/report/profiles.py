@@ -4,12 +4,12 @@ import numpy as np
 
 from fem_freeform.arrays import Array
 from fem_freeform.design.density import resample
+from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report.charts import line_chart, polar_chart
-from fem_freeform.report.dossier import Dossier
 from fem_freeform.report.drawing import Drawing
 from fem_freeform.report.light import Exposure, passed_share
 from fem_freeform.report.quantities import length_unit
-from fem_freeform.tracing.tracer import BINS
+from fem_freeform.tracing.light import BINS
 
 _SAMPLES = 128
 
@@ -49,12 +49,15 @@ def profiles(dossier: Dossier, exposure: Exposure) -> list[Drawing]:
 def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str]:
     """Each light by the name of its style, and their unit. In lux or candela, a trace shows its losses."""
     scene, designed = exposure.scene, dossier.designed
-    traces = {"traced": designed} | ({"real": dossier.reality.trace} if dossier.reality else {})
+    traces = {"traced": dossier.leading}
+    # A corrected optic makes the wanted light only with its real source.
+    if dossier.reality and not dossier.outcome.is_corrected:
+        traces["ideal"] = designed
     levels = {"wanted": exposure.wanted(designed.light.shape)}
     levels |= {style: exposure.traced(trace) for style, trace in traces.items()}
     if scene.lumens is None:
         return {style: 100 * values / exposure.mean for style, values in levels.items()}, "% of the mean"
-    fluxes = {style: scene.lumens * passed_share(traces.get(style, designed)) for style in levels}
+    fluxes = {style: scene.lumens * passed_share(traces.get(style, dossier.leading)) for style in levels}
     unit = "candela" if scene.target_rays.radial else "lux"
     return {style: fluxes[style] * values for style, values in levels.items()}, unit
 

@@ -7,7 +7,7 @@ import shapely
 
 from fem_freeform.arrays import Array
 from fem_freeform.report.drawing import Drawing
-from fem_freeform.report.layout import Layout, Mesh, spread_out
+from fem_freeform.report.layout import Layout, Shape, spread_out
 from fem_freeform.report.quantities import length
 
 _WIDTH, _TALLEST = 560, 360
@@ -27,7 +27,7 @@ def sketch(layout: Layout) -> Drawing:
     screen = _screen(layout)
     nearer, is_to_scale = _bringing_nearer(layout, screen)
     rays, axis, screen = _fan(layout, frame), layout.axis.copy(), nearer(screen)
-    rays[:, 3], axis[3] = nearer(rays[:, 3]), nearer(axis[3])
+    rays[:, -1], axis[3] = nearer(rays[:, -1]), nearer(axis[3])
 
     everything = np.vstack([axis, screen, *rays, *(part.vertices for part in layout.parts)]) @ frame[:2].T
     low, extent = everything.min(0), np.maximum(np.ptp(everything, axis=0), 1e-3 * layout.size)
@@ -74,12 +74,12 @@ def _bringing_nearer(layout: Layout, screen: Array) -> tuple[Callable[[Array], A
 
 def _fan(layout: Layout, frame: Array) -> Array:
     """A few rays that meet the optic near the plane of the section."""
-    depths = np.abs((layout.rays[:, 1] - layout.axis[1]) @ frame[2])
+    depths = np.abs((layout.rays[:, 2] - layout.axis[1]) @ frame[2])
     near = layout.rays[depths.argsort()[: max(len(depths) // 12, _RAYS)]]
-    return near[spread_out(near[:, 1] @ frame[:2].T, _RAYS)]
+    return near[spread_out(near[:, 2] @ frame[:2].T, _RAYS)]
 
 
-def _section(part: Mesh, normal: Array) -> list[Array]:
+def _section(part: Shape, normal: Array) -> list[Array]:
     """The lines in which a plane through the middle of a part cuts it."""
     depths = part.vertices @ normal
     # A little off the middle, where a grid would have vertices.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_freeform.arrays import Array, Indices, unit_vectors
-from fem_freeform.report.layout import Layout, Mesh, covering, spread_out
+from fem_freeform.report.layout import Layout, Shape, covering, spread_out
 from fem_freeform.report.light import Exposure
-from fem_freeform.tracing.tracer import Trace
+from fem_freeform.tracing.light import Trace
 
 SIZE = (1120, 700)
 _GLASS, _METAL, _RAY = (120, 180, 220), (176, 184, 196), (226, 140, 20)
@@ -49,19 +49,19 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     """Frame the parts, with as much of the source and the target as leaves them large enough to see."""
     scene, parts = layout.scene, _joined(layout.parts)
     size = float(np.ptp(parts.vertices, axis=0).max()) if layout.parts else layout.size
-    rays = layout.rays[spread_out(layout.rays[:, 1], _RAYS)]
-    screen, greys = Mesh(np.zeros((0, 3)), np.zeros((0, 3), int)), np.zeros(0)
+    rays = layout.rays[spread_out(layout.rays[:, 2], _RAYS)]
+    screen, greys = Shape(np.zeros((0, 3)), np.zeros((0, 3), int)), np.zeros(0)
     width = 0 if scene.target_rays.radial else scene.target.outline.size.max()
     is_near = max(np.linalg.norm(layout.axis[3] - layout.axis[2]), width) < _NEAR * size
     if not is_near or scene.design.target.type == "far":
-        rays[:, 3] = _cut_short(rays[:, 2], rays[:, 3], _CUT * size)
+        rays[:, 4] = _cut_short(rays[:, 3], rays[:, 4], _CUT * size)
     elif scene.design.target.type == "near":
         points, triangles = covering(scene.target.outline, _SCREEN_CELLS)
-        screen = Mesh(scene.aim_points(points.reshape(-1, 2)), triangles)
+        screen = Shape(scene.aim_points(points.reshape(-1, 2)), triangles)
         greys = exposure.encoded(exposure.traced(trace, points.shape[:2])).ravel()
     rays[:, 0] = _cut_short(rays[:, 1], rays[:, 0], (_NEAR if scene.source_rays.radial else _CUT) * size)
-    legs = [0, 1, 2] if scene.has_two_faces else [0, 2]
-    segments = np.concatenate([rays[:, leg : leg + 2] for leg in legs])
+    segments = np.concatenate([rays[:, leg : leg + 2] for leg in range(4)])
+    segments = segments[(segments[:, 0] != segments[:, 1]).any(1)]
 
     camera = _camera(layout, shows_screen=len(greys) > 0)
     shown = np.vstack([layout.axis[1:3], parts.vertices, *segments, screen.vertices[screen.triangles.ravel()]])
@@ -76,12 +76,12 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     return Stage(SIZE, *solid, place(segments), _RAY, place(screen.vertices), screen.triangles, greys)
 
 
-def _joined(parts: list[Mesh]) -> Mesh:
+def _joined(parts: list[Shape]) -> Shape:
     vertices, triangles = np.zeros((0, 3)), np.zeros((0, 3), int)
     for part in parts:
         triangles = np.vstack([triangles, part.triangles + len(vertices)])
         vertices = np.vstack([vertices, part.vertices])
-    return Mesh(vertices, triangles)
+    return Shape(vertices, triangles)
 
 
 def _cut_short(starts: Array, ends: Array, longest: float) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
-from fem_freeform.report.dossier import Dossier, Outcome
+from fem_freeform.part.workshop import FaceFigures
+from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report.quantities import length, number, percent, quantity
-from fem_freeform.surface.workshop import FaceFigures
+from fem_freeform.synthesis.outcome import Outcome
+from fem_freeform.tracing.light import Trace
 from fem_freeform.tracing.photometrics import light_levels
 from fem_freeform.tracing.reality import Reality
-from fem_freeform.tracing.tracer import Trace
 
 _TARGETS = {
     "near": "a screen",
@@ -59,7 +60,13 @@ def flux_rows(dossier: Dossier, trace: Trace) -> list[Row]:
     """Where the light goes."""
     scene, rows = dossier.outcome.scene, []
     if scene.collected is not None:
-        rows.append(Row("Collected", percent(scene.collected), "of the lamp's light; the shares below are of this"))
+        rows.append(
+            Row(
+                "Collected",
+                percent(scene.collected),
+                "of the lamp's light is in the source's domain; the shares below are of this",
+            )
+        )
     rows += [Row("On the target", percent(trace.efficiency)), Row("Missed", percent(trace.missed))]
     if trace.totally_reflected > 0:
         rows.append(Row("Totally reflected", percent(trace.totally_reflected), "counted in what is missed"))
@@ -79,7 +86,7 @@ def flux_rows(dossier: Dossier, trace: Trace) -> list[Row]:
 
 def level_rows(dossier: Dossier) -> list[Row]:
     """Lumens, and lux or candela, if the design states a flux."""
-    levels = light_levels(dossier.outcome.scene, dossier.reality.trace if dossier.reality else dossier.designed)
+    levels = light_levels(dossier.outcome.scene, dossier.leading)
     if levels is None:
         return []
     unit, (mean, least, most) = str(levels["unit"]), (float(levels[key]) for key in ("mean", "least", "most"))
@@ -102,6 +109,8 @@ def setup_rows(scene: Scene) -> list[Row]:
     rows = [Row("Source", extent(scene.source.outline, scene.source_rays), "the light that the optic takes")]
     if scene.is_lens:
         rows.append(Row("Refractive index", number(scene.index, 4), scene.design.optic.material or ""))
+    if scene.gap is not None:
+        rows.append(Row("Source to flat entrance", length(scene.gap)))
     rows.append(Row("Source to freeform face", length(scene.distance), "along the central ray"))
     onward = float(np.linalg.norm(scene.aim_points(centre) - scene.first_vertex))
     if scene.has_two_faces:
@@ -154,6 +163,8 @@ def part_tables(dossier: Dossier) -> dict[str, list[Row]]:
             Row("Thinnest", length(part.thinnest), "along the rays"),
             Row("Thickest", length(part.thickest)),
             Row("Volume", volume),
+            Row("Least draft", quantity(part.draft, "°"), "of the walls, to z"),
+            Row("Undercuts along z", _undercuts(part.undercuts), "what a two-part mould cannot reach"),
         ]
         sides = ["Freeform face"] if len(part.faces) == 1 else ["Entrance face", "Exit face"]
         tables |= {f"{side} of {name}": _face_rows(face) for side, face in zip(sides, part.faces, strict=True)}
@@ -171,6 +182,10 @@ def solver_rows(outcome: Outcome) -> list[Row]:
         Row("Settled", "yes" if outcome.settled else "no", "whether it met its stopping rule"),
         *(Row(name, number(value), meanings.get(name, "")) for name, value in outcome.functionals.items()),
     ]
+
+
+def _undercuts(areas: dict[str, float]) -> str:
+    return ", ".join(f"{quantity(area, 'mm²')} of the {name}" for name, area in areas.items()) or "none"
 
 
 def _face_rows(face: FaceFigures) -> list[Row]:

@@ -1,1 +1,1 @@
-"""From the solved map to smooth B-spline faces, and the bodies that they bound."""
+"""From the solved map to smooth B-spline surfaces."""

@@ -9,8 +9,8 @@ from fem_freeform.bspline import DEGREE, basis, interpolate
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
 from fem_freeform.parallel import summed
-from fem_freeform.surface.face import Face
 from fem_freeform.surface.fit import GradientFit
+from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.spline import Spline
 
 # A large spline needs few steps, as only its last span or two feel the rim; for a small one, steps are cheap.
@@ -44,10 +44,10 @@ class Heights:
     def match_mean(self, wanted: Array | float) -> None:
         self.coefficients += self.mean(wanted - self._values(self.fit.us, self.fit.vs))
 
-    def match_centre(self, wanted: float) -> None:
-        self.coefficients += wanted - self._values(*self._outline.center[:, None])
+    def match_at(self, place: Array, wanted: float) -> None:
+        self.coefficients += wanted - self._values(*place[:, None])
 
-    def face(self, rays: Bundle) -> Face:
+    def freeform(self, rays: Bundle) -> Freeform:
         """The surface in space."""
         fit = self.fit
         if rays.radial:
@@ -57,7 +57,7 @@ class Heights:
         else:
             # Control points over the knots' averages make the parameters exactly the coordinates.
             net = rays.points(grid_points(*(knots[2:-2] for knots in fit.knots)), self.coefficients)
-        return Face(Spline(net, fit.low, fit.high), self._outline, rays)
+        return Freeform(Spline(net, fit.low, fit.high), self._outline, rays)
 
     def _values(self, us: Array, vs: Array) -> Array:
         return (basis(self.fit.knots[1], vs) @ (basis(self.fit.knots[0], us) @ self.coefficients).T).T

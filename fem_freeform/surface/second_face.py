@@ -1,13 +1,16 @@
 """The second of two faces, which a constant optical path fixes."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
 
 from fem_freeform.arrays import Array, grid_points, grid_triangles, unit_vectors
 from fem_freeform.design.bundle import Bundle
+from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
-from fem_freeform.surface.face import Face
+from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.heights import Heights
 from fem_freeform.surface.sampling import interpolate_on_grid
 
@@ -15,7 +18,7 @@ from fem_freeform.surface.sampling import interpolate_on_grid
 _SLOPE_TOLERANCE = 5e-5
 
 
-def second_face(scene: Scene, first: Face, spans: int, most: int, comm: MPI.Comm) -> Face:
+def second_face(scene: Scene, first: Freeform, spans: int, most: int, comm: MPI.Comm) -> Freeform:
     """The surface on which the first spline's own rays complete the optical path, so that it mends their errors.
 
     It has from `spans` to `most` knot spans along a side: a beam's faint rim, squeezed into a thin ring, needs many.
@@ -34,11 +37,13 @@ def second_face(scene: Scene, first: Face, spans: int, most: int, comm: MPI.Comm
     end = start + _crossing_length(rays, start, inner, remaining, scene.index)[..., None] * inner
     y, length = rays.coordinates(end), rays.lengths(end)
     normal = scene.index * inner + rays.directions(y)
-    nodal = np.concatenate([_slopes(rays, y, normal), (np.log(length) if rays.radial else length)[..., None]], -1)
+    nodal = np.concatenate([rays.slopes(y, normal), (np.log(length) if rays.radial else length)[..., None]], -1)
 
     cells = grid_triangles(len(us), len(vs))
     lit = first.aperture.holds(grid_points(us, vs)).ravel()
-    cells = cells[lit[cells].any(1) & np.isfinite(nodal).all(-1).ravel()[cells].all(1)]
+    # A ray that could not leave a lens in the wanted direction must not spoil the fit for the others.
+    can_leave = np.isfinite(nodal).all(-1) & (np.sum(normal * rays.directions(y), -1) < 0 if scene.is_lens else True)
+    cells = cells[lit[cells].any(1) & can_leave.ravel()[cells].all(1)]
     while True:
         heights = Heights(outline, spans, comm)
         sampled = interpolate_on_grid(y.reshape(-1, 2), cells, nodal.reshape(-1, 3), heights.fit.us, heights.fit.vs)
@@ -48,7 +53,9 @@ def second_face(scene: Scene, first: Face, spans: int, most: int, comm: MPI.Comm
             break
         spans = 2 * spans if 3 * spans < most else most
     heights.match_mean(sampled[..., 2])
-    return heights.face(rays)
+    # The outermost rays stray a little, and should meet the face and not its edge.
+    margin = 0.9 * (outline.low - heights.fit.low).min()
+    return replace(heights.freeform(rays), aperture=Outline(outline.region.buffer(margin, join_style="mitre")))
 
 
 def _redirected(incoming: Array, normal: Array, index: float) -> Array:
@@ -68,12 +75,3 @@ def _crossing_length(rays: Bundle, start: Array, inner: Array, remaining: Array,
     constant = remaining**2 - np.sum(offset**2, -1)
     with np.errstate(invalid="ignore"):
         return constant / (half_linear + np.sqrt(half_linear**2 - (index**2 - 1) * constant))
-
-
-def _slopes(rays: Bundle, y: Array, normal: Array) -> Array:
-    """The gradient of the distance along the rays, or for radial ones of its logarithm, that gives this normal."""
-    local = normal @ rays.axes.T
-    if not rays.radial:
-        return -local[..., :2] / local[..., 2:]
-    along = np.sum(normal * rays.directions(y), -1, keepdims=True)
-    return -2 * (local[..., :2] - y * (local[..., 2:] + along)) / ((1 + np.sum(y**2, -1, keepdims=True)) * along)

@@ -1,1 +1,1 @@
-"""The ray tracer. It sees the faces and the scene, never the map or H."""
+"""The ray tracer. It sees the parts and the scene, never the map or H."""

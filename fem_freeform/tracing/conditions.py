@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from fem_freeform.design.scene import Scene
 from fem_freeform.design.schema import NotNegative, Number, Positive, Triple
-from fem_freeform.design.validation import Table
+from fem_freeform.design.validation import Table, require
 
 Angle = Annotated[Number, Field(ge=-45, le=45)]
 
@@ -32,3 +34,38 @@ class Conditions(Table):
     index: Annotated[Number, Field(gt=1, le=5)] | None = None
     fresnel: bool = False
     reflectance: Annotated[Positive, Field(le=1)] = 1.0
+
+
+IDEAL = Conditions()
+
+
+def built_conditions(scene: Scene) -> Conditions:
+    """The source as the design states it, and all losses."""
+    source = scene.design.source
+    return losses_of(scene).model_copy(
+        update={"source_size": source.emitter_size or 0.0, "divergence": source.divergence or 0.0}
+    )
+
+
+def losses_of(scene: Scene) -> Conditions:
+    """An ideal source, and the losses at every face."""
+    return Conditions(fresnel=scene.is_lens, reflectance=scene.design.optic.reflectance or 1.0)
+
+
+def check_conditions(scene: Scene, conditions: Conditions) -> None:
+    """Refuse a condition that does not apply to the scene."""
+    if scene.source_rays.radial:
+        require(not conditions.divergence, "divergence is for a beam; give this point source a source size.")
+    else:
+        require(not np.any(conditions.source_size), "a source size is for a point source; give this beam a divergence.")
+    if scene.is_lens:
+        require(conditions.reflectance == 1, "reflectance is for a mirror; for this lens, ask for Fresnel losses.")
+    else:
+        require(
+            not conditions.fresnel and not conditions.index,
+            "Fresnel losses and an index are for a lens; give this mirror a reflectance.",
+        )
+    require(
+        not (conditions.defocus and scene.target_rays.radial),
+        "this target is over directions, and has no screen to defocus.",
+    )

@@ -7,7 +7,8 @@ from fem_freeform.arrays import Array, Indices, Mask
 from fem_freeform.design.bundle import stereographic
 from fem_freeform.design.scene import Scene
 from fem_freeform.tracing.conditions import Conditions
-from fem_freeform.tracing.tracer import Paths, Trace, Tracer
+from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.tracer import Paths, Tracer
 
 _RAYS = 800_000
 _STEPS, _RATE = 200, 0.15
@@ -28,7 +29,7 @@ def deblurring_gain(tracer: Tracer, conditions: Conditions, traced: Trace) -> Ar
 
     scene, shape = tracer.scene, traced.light.shape
     real = tracer.paths(_RAYS, conditions)
-    meant, _ = _pixels(scene, tracer.paths_of(scene.source_rays.coordinates(real.first)), shape)
+    meant, _ = _pixels(scene, tracer.ideal_paths_through(real.first), shape)
     met, lands = _pixels(scene, real, shape)
     flux = real.flux / (1 - traced.reflected)
     size = traced.light.size

@@ -1,71 +1,33 @@
-"""Where a ray meets a spline, an entrance face or a screen."""
+"""Where a ray meets a part: first a triangle, and from there the true surface."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, inlined
+from fem_freeform.arrays import Array, inlined
 from fem_freeform.bspline import DEGREE, span_weights
-from fem_freeform.design.outline import Bands
-from fem_freeform.design.relief import height_at
-from fem_freeform.tracing.vectors import Vector, along, cross, dot, times, unit
+from fem_freeform.embree import Probe, first_triangle, triangle_normal, triangle_weights
+from fem_freeform.tracing.solids import FIRST, KIND, PLANE, SPANS_U, SPANS_V, SPHERE, SPLINE, SolidData
+from fem_freeform.vectors import Vector, along, cross, dot, scaled
 
 # Newton's method stops at a step of this many knot spans.
 _TOLERANCE = 1e-4
-_RESTARTS = 4
-
-type Box = tuple[float, float, float, float]
-
-
-class FaceData(NamedTuple):
-    """A face as compiled code reads it.
-
-    Attributes:
-        net: The control points.
-        box: The lower corner, width and height of the parameters' rectangle.
-        aperture: The part that is used.
-        facets: If not empty, the facet over each pixel of the box, whose normal replaces the spline's.
-        facet_normals: Their normals.
-    """
-
-    net: Array
-    box: Box
-    aperture: Bands
-    facets: Indices
-    facet_normals: Array
-
-
-class TargetData(NamedTuple):
-    """A target as compiled code reads it.
-
-    Attributes:
-        radial: Whether its coordinates are of directions.
-        origin: Of its bundle.
-        axes: Of its bundle; for directions, the way the light runs.
-        relief: The spline coefficients of a curved screen, or none.
-        box: The lower corner, width and height of its outline's bounding box.
-        outline: Its outline.
-    """
-
-    radial: bool
-    origin: Vector
-    axes: tuple[Vector, Vector, Vector]
-    relief: Array
-    box: Box
-    outline: Bands
+_NEWTON_STEPS = 10
+# As a share of the parts' size: a point this near is the one that the ray has just left.
+_SAME_POINT = 1e-6
 
 
 @inlined
-def _frame(net: Array, s: float, t: float) -> tuple[Vector, Vector, Vector]:
-    """The point and its two derivatives, at parameters counted in spans."""
-    i, value_u, slope_u = span_weights(s, net.shape[0] - DEGREE)
-    j, value_v, slope_v = span_weights(t, net.shape[1] - DEGREE)
+def _frame(nets: Array, first: int, nu: int, nv: int, s: float, t: float) -> tuple[Vector, Vector, Vector]:
+    """A spline's point and its two derivatives, at parameters counted in spans."""
+    i, value_u, slope_u = span_weights(s, nu)
+    j, value_v, slope_v = span_weights(t, nv)
     point = along_u = along_v = (0.0, 0.0, 0.0)
     for a in range(4):
         curve = tangent = (0.0, 0.0, 0.0)
         for b in range(4):
-            row, column = np.uint64(i + a), np.uint64(j + b)
-            control = (net[row, column, 0], net[row, column, 1], net[row, column, 2])
+            k = np.uint64(first + (i + a) * (nv + DEGREE) + j + b)
+            control = (nets[k, 0], nets[k, 1], nets[k, 2])
             curve, tangent = along(curve, value_v[b], control), along(tangent, slope_v[b], control)
         point = along(point, value_u[a], curve)
         along_u, along_v = along(along_u, slope_u[a], curve), along(along_v, value_u[a], tangent)
@@ -73,68 +35,68 @@ def _frame(net: Array, s: float, t: float) -> tuple[Vector, Vector, Vector]:
 
 
 @inlined
-def meet_face(
-    net: Array, box: Box, start: Vector, ray: Vector, u: float, v: float
-) -> tuple[float, Vector, float, float]:
-    """Intersect a ray with a spline by Newton's method, from the parameters (u, v) or else from a few others.
-
-    Returns:
-        The distance along the ray, NaN if they do not meet; a normal; and the parameters of the point.
-    """
-    nu, nv = net.shape[0] - DEGREE, net.shape[1] - DEGREE
-    s, t = (u - box[0]) * (nu / box[2]), (v - box[1]) * (nv / box[3])
-    length, normal = np.nan, ray
-    steps = attempts = 0
-    while attempts <= _RESTARTS**2:
-        point, along_u, along_v = _frame(net, s, t)
-        normal = cross(along_u, along_v)
-        offset = along(start, -1.0, point)
+def _meet_spline(
+    solids: SolidData, surface: int, start: Vector, ray: Vector, s: float, t: float
+) -> tuple[float, Vector]:
+    """The distance and a normal, by Newton's method from the parameters (s, t). The distance is NaN if that fails."""
+    first, nu, nv = solids.layout[surface, FIRST], solids.layout[surface, SPANS_U], solids.layout[surface, SPANS_V]
+    for _ in range(_NEWTON_STEPS):
+        point, along_u, along_v = _frame(solids.nets, first, nu, nv, s, t)
+        normal, offset = cross(along_u, along_v), along(start, -1.0, point)
         inverse, twist = 1 / dot(normal, ray), cross(offset, ray)
         ds, dt = -dot(twist, along_v) * inverse, dot(twist, along_u) * inverse
-        if max(abs(ds), abs(dt)) < _TOLERANCE and dot(normal, offset) * inverse < 0:
-            length = -dot(normal, offset) * inverse
+        if max(abs(ds), abs(dt)) < _TOLERANCE:
+            return -dot(normal, offset) * inverse, normal
+        s, t = s + ds, t + dt
+        if not (-0.5 < s < nu + 0.5 and -0.05 < t < nv + 0.05):
             break
-        next_s, next_t = min(max(s + ds, 0.0), nu), min(max(t + dt, 0.0), nv)
-        steps += 1
-        if steps < 20 and abs(next_s - s) + abs(next_t - t) > _TOLERANCE:
-            s, t = next_s, next_t
-        else:
-            s, t = nu * (attempts // _RESTARTS + 0.5) / _RESTARTS, nv * (attempts % _RESTARTS + 0.5) / _RESTARTS
-            steps, attempts = 0, attempts + 1
-    return length, normal, box[0] + s * (box[2] / nu), box[1] + t * (box[3] / nv)
+    return np.nan, ray
 
 
 @inlined
-def meet_entrance(radial: bool, distance: float, start: Vector, ray: Vector) -> tuple[float, Vector]:
-    """The distance to a lens's entrance, a sphere around the origin or a plane across z, and the normal there."""
-    if not radial:
-        return (distance - start[2]) / ray[2], (0.0, 0.0, 1.0)
-    ahead = dot(start, ray)
-    length = np.sqrt(ahead * ahead + distance * distance - dot(start, start)) - ahead
-    return length, unit(along(start, length, ray))
+def _meet_surface(
+    solids: SolidData, probe: Probe, triangle: int, start: Vector, ray: Vector, entering: bool
+) -> tuple[float, Vector]:
+    """The distance to a triangle's true surface and an outward normal there. The distance is NaN if there is none."""
+    surface = solids.surfaces[triangle]
+    kind, shape = solids.layout[surface, KIND], solids.shapes[surface]
+    vector, length, normal = (shape[0], shape[1], shape[2]), np.nan, ray
+    if kind == SPLINE:
+        (b, c), corners = triangle_weights(probe), solids.corners[triangle]
+        s = corners[0, 0] + b * (corners[1, 0] - corners[0, 0]) + c * (corners[2, 0] - corners[0, 0])
+        t = corners[0, 1] + b * (corners[1, 1] - corners[0, 1]) + c * (corners[2, 1] - corners[0, 1])
+        length, normal = _meet_spline(solids, surface, start, ray, s, t)
+    elif kind == PLANE:
+        length, normal = (shape[3] - dot(start, vector)) / dot(ray, vector), vector
+    elif kind == SPHERE:
+        offset = along(start, -1.0, vector)
+        ahead = dot(offset, ray)
+        half_chord = np.sqrt(ahead * ahead + shape[3] * shape[3] - dot(offset, offset))
+        length = (half_chord if entering == (shape[4] < 0) else -half_chord) - ahead
+        normal = along(offset, length, ray)
+    return length, scaled(shape[4], normal)
 
 
 @inlined
-def meet_target(target: TargetData, start: Vector, ray: Vector) -> tuple[float, float, float]:
-    """A ray's target coordinates, NaN if it runs away from the screen; and its distance to the screen."""
-    heading = times(target.axes, ray)
-    if target.radial:
-        return heading[0] / (1 + heading[2]), heading[1] / (1 + heading[2]), 0.0
-    local = times(target.axes, along(start, -1.0, target.origin))
-    if len(target.relief) == 0:
-        length = -local[2] / heading[2]
-    else:
-        # Newton's method, from the tangent plane at the centre.
-        box = target.box
-        x, y, length = box[0] + box[2] / 2, box[1] + box[3] / 2, np.nan
-        for _ in range(30):
-            height, dx, dy = height_at(target.relief, box, x, y)
-            gap = height + dx * (local[0] - x) + dy * (local[1] - y) - local[2]
-            reach = gap / (heading[2] - dx * heading[0] - dy * heading[1])
-            last_x, last_y, x, y = x, y, local[0] + reach * heading[0], local[1] + reach * heading[1]
-            if abs(x - last_x) + abs(y - last_y) < 1e-3 * box[2]:
-                length = reach
-                break
-    if not length > 0:
-        return np.nan, np.nan, np.nan
-    return local[0] + length * heading[0], local[1] + length * heading[1], length
+def meet_parts(
+    intersect: Any, probe: Probe, solids: SolidData, start: Vector, ray: Vector, entering: bool
+) -> tuple[int, float, Vector]:
+    """The next surface through which a ray enters the material, or else leaves it.
+
+    Returns:
+        The surface, or -1; the distance to it, or infinity; and an outward normal of any length.
+    """
+    beyond, nearest = 0.0, _SAME_POINT * probe.radius
+    while True:
+        triangle, rough = first_triangle(intersect, probe, start, ray, beyond)
+        if triangle < 0:
+            return -1, np.inf, ray
+        # A true point lies a little off the triangles, so that a ray may meet the one that it has just left.
+        facet = triangle_normal(probe)
+        if (dot(facet, ray) < 0) == entering:
+            length, normal = _meet_surface(solids, probe, triangle, start, ray, entering)
+            if np.isnan(length):
+                length, normal = rough, facet
+            if length > nearest and (dot(normal, ray) < 0) == entering:
+                return solids.surfaces[triangle], length, normal
+        beyond = max(rough, beyond) + nearest

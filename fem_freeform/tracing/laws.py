@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_freeform.arrays import inlined
-from fem_freeform.tracing.vectors import Vector, along, dot, scaled
+from fem_freeform.vectors import Vector, along, dot, scaled
 
 
 @inlined

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from fem_freeform.design.scene import Scene
-from fem_freeform.tracing.conditions import Conditions
-from fem_freeform.tracing.tracer import IDEAL, Trace, Tracer
+from fem_freeform.tracing.conditions import IDEAL, Conditions
+from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.tracer import Tracer
 
 # The picture counts as kept while its error is within this of the ideal one.
 TOLERATED_ERROR = 0.1
 _PROBE_RAYS = 250_000
-_FOCUS_RAYS = 600_000
+_FOCUS_RAYS = _BEARING_RAYS = 600_000
+_SMALLEST_SHARE = 1e-3
 # Shares of the distance from the optic to the screen.
 _FOCUS_STEPS = (-0.3, -0.15, 0.0, 0.15, 0.3)
 
@@ -41,19 +43,6 @@ class Reality:
     focus: dict[float, Trace]
 
 
-def stated_conditions(scene: Scene) -> Conditions | None:
-    """The real source and losses of the design file, if it states any."""
-    source, optic = scene.design.source, scene.design.optic
-    if source.emitter_size is None and source.divergence is None and optic.reflectance is None:
-        return None
-    return Conditions(
-        source_size=source.emitter_size or 0.0,
-        divergence=source.divergence or 0.0,
-        fresnel=scene.is_lens,
-        reflectance=optic.reflectance or 1.0,
-    )
-
-
 def study_reality(tracer: Tracer, conditions: Conditions, rays: int, *, corrected: bool = False) -> Reality:
     """Trace under the conditions, through focus, and with one fault at a time. All ranks must call this."""
     scene, focus = tracer.scene, {}
@@ -63,11 +52,30 @@ def study_reality(tracer: Tracer, conditions: Conditions, rays: int, *, correcte
                 min(rays, _FOCUS_RAYS), conditions.model_copy(update={"defocus": defocus}), detail=2
             )
     return Reality(
-        tracer.trace(rays, conditions),
-        _blur(tracer, conditions),
-        _tolerances(tracer, conditions if corrected else IDEAL),
-        focus,
+        trace=tracer.trace(rays, conditions),
+        finest_detail=_blur(tracer, conditions),
+        tolerances=_tolerances(tracer, conditions if corrected else IDEAL),
+        focus=focus,
     )
+
+
+def bearable_share(tracer: Tracer, conditions: Conditions, error: float, *, masked: bool) -> float | None:
+    """The share of the source's size or divergence at which the error is just within this; None if none is."""
+
+    def is_within(share: float) -> bool:
+        smaller = {key: np.multiply(getattr(conditions, key), share).tolist() for key in ("source_size", "divergence")}
+        trace = tracer.trace(_BEARING_RAYS, conditions.model_copy(update=smaller), detail=1, masked=masked)
+        return trace.error <= error
+
+    low, high = _SMALLEST_SHARE, 1.0
+    if not is_within(low):
+        return None
+    if masked and is_within(high):
+        return high
+    for _ in range(6):
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if is_within(middle) else (low, middle)
+    return float(low)
 
 
 def _throw(scene: Scene) -> float:
@@ -80,13 +88,13 @@ def _blur(tracer: Tracer, conditions: Conditions) -> float:
     scene = tracer.scene
     real = tracer.paths(4_000, conditions)
     # Each real ray is compared with the ideal one through the same point of the first face.
-    ideal = tracer.paths_of(scene.source_rays.coordinates(real.first))
+    ideal = tracer.ideal_paths_through(real.first)
     if scene.target_rays.radial:
         moves = np.degrees(np.linalg.norm(real.direction - ideal.direction, axis=1))
     else:
         ends = [each.last + each.reach[:, None] * each.direction for each in (real, ideal)]
         moves = np.linalg.norm(ends[0] - ends[1], axis=1) / scene.millimetres
-    known = np.isfinite(moves) & (ideal.flux > 0)
+    known = np.isfinite(moves) & ideal.on_course
     if not known.any():
         return np.inf
     # Half of a disc lies within its radius over the square root of two.
@@ -114,9 +122,10 @@ def _tolerances(tracer: Tracer, base: Conditions) -> dict[str, float]:
         faults["defocus"] = (lambda more: {"defocus": more}, 0, _throw(scene))
 
     def error_with(fault: Fault, more: float) -> float:
-        return tracer.trace(_PROBE_RAYS, base.model_copy(update=fault(more)), detail=1).error
+        # An optic that is designed for an ideal source is designed for its domain alone.
+        return tracer.trace(_PROBE_RAYS, base.model_copy(update=fault(more)), detail=1, masked=not size).error
 
-    bearable, found = tracer.trace(_PROBE_RAYS, base, detail=1).error + TOLERATED_ERROR, {}
+    bearable, found = error_with(lambda _: {}, 0) + TOLERATED_ERROR, {}
     for name, (fault, present, most) in faults.items():
         if (more := _tolerance(partial(error_with, fault), bearable, most)) is not None:
             found[name] = present + more

@@ -1,155 +1,217 @@
-"""Tracing an optic under given conditions, and comparing its light with the target."""
+"""Tracing parts under given conditions."""
 
-from dataclasses import dataclass, field
-from functools import reduce
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import NamedTuple, Self
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fem_freeform.arrays import Array
+from fem_freeform.arrays import Array, Mask
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.validation import require
 from fem_freeform.parallel import summed, threads, together
-from fem_freeform.surface.face import Face
-from fem_freeform.tracing import kernel
-from fem_freeform.tracing.conditions import Conditions
-from fem_freeform.tracing.packing import Facets, pack
+from fem_freeform.part.faces import Cap, Face, Part
+from fem_freeform.part.mesh import Mesh, working_mesh
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.tracing.conditions import IDEAL, Conditions, check_conditions
+from fem_freeform.tracing.emission import SourceData, source_data
+from fem_freeform.tracing.follow import FATES, RECORD_SIZE, OpticData, Tally, follow_rays
+from fem_freeform.tracing.light import BINS, Trace, compared
+from fem_freeform.tracing.solids import Solids
+from fem_freeform.tracing.targets import target_data
 
-BINS = 64
-IDEAL = Conditions()
 # Compiled code cannot be interrupted, so it runs in short bursts.
-_BURST = 1_000_000
+_BURST = 600_000
+_OBSTRUCTION_RAYS = 100_000
+_LEGS = ("incoming", "crossing", "outgoing")
+_NO_RECORDS = np.empty((0, RECORD_SIZE))
 
 
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """The light that an optic makes. Shares are of the source's flux, and `efficiency + missed + reflected` is 1.
-
-    Attributes:
-        error: The sum over 64 bins a side of |traced - wanted|, plus what missed, over the flux that is not lost
-            by reflection: 0 is perfect, and 2 the worst.
-        error_inside: The same sum for the light that lands, scaled to 1: the error of the pattern alone.
-        efficiency: The share that lands on the target.
-        missed: The share that misses a face or the target, or is totally reflected.
-        totally_reflected: The last of these three.
-        reflected: The share lost to Fresnel reflection, or absorbed by mirrors.
-        direction_error: For two surfaces, the rays' root-mean-square departure from the wanted direction, in mrad.
-        path_spread: For two surfaces, the standard deviation of the optical path, in mm.
-        rays: How many were launched over the source's bounding box.
-        light: The share in each pixel of the target's bounding box, indexed [x, y].
-    """
-
-    error: float
-    error_inside: float
-    efficiency: float
-    missed: float
-    totally_reflected: float
-    reflected: float
-    direction_error: float | None
-    path_spread: float | None
-    rays: int
-    light: Array = field(repr=False)
-
-    def figures(self) -> dict[str, float]:
-        """The numbers that apply, by name."""
-        return {name: value for name, value in vars(self).items() if name != "light" and value is not None}
-
-
-@dataclass(frozen=True, eq=False)
-class Tracer:
-    """An optic in its scene.
-
-    Attributes:
-        scene: The source and the target.
-        faces: The freeform faces, in the order in which light meets them.
-        comm: The ranks that share the rays.
-        entrance: The distance from the source to a one-face lens's flat or spherical entrance.
-        facets: For each face, flat facets to trace in place of the spline.
-    """
-
-    scene: Scene
-    faces: tuple[Face, ...]
-    comm: MPI.Comm
-    entrance: float | None = None
-    facets: tuple[Facets, ...] | None = None
-
-    def trace(self, rays: int, conditions: Conditions = IDEAL, *, detail: int = 4) -> Trace:
-        """Trace quasi-random rays, into `detail` by `detail` pixels for each bin. All ranks must call this."""
-        target = self.scene.target
-        nx, ny = target.outline.grid_shape(BINS)
-        packed = pack(self.scene, self.faces, self.entrance, self.facets, conditions)
-
-        def trace_burst(begin: int, end: int) -> Array:
-            sums = np.zeros(kernel.TALLY_SIZE + nx * ny * detail**2)
-            tally, image = sums[: kernel.TALLY_SIZE], sums[kernel.TALLY_SIZE :].reshape(nx * detail, -1)
-            kernel.trace_rays(*packed, begin, end, rays, image, tally, np.empty((0, kernel.RECORD_SIZE)))
-            return sums
-
-        # The bursts are dealt out in turn, since the source's lit part may lie to one side.
-        edges = np.linspace(0, rays, max(rays // _BURST, 4 * self.comm.size) + 1).astype(int).tolist()
-        mine = slice(self.comm.rank, None, self.comm.size)
-        with together(self.comm), threads(self.comm) as pool:
-            sums = reduce(np.add, pool.map(trace_burst, edges[:-1][mine], edges[1:][mine]))
-        tally, image = np.split(summed(self.comm, sums), [kernel.TALLY_SIZE])
-        image = image.reshape(nx * detail, -1)
-        require(tally[kernel.EMITTED] > 0, "no ray met the lit part of the source; trace more rays.")
-        image, tally = image / tally[kernel.EMITTED], tally / tally[kernel.EMITTED]
-
-        landed, missed = tally[kernel.LANDED], tally[kernel.MISSED] + tally[kernel.TRAPPED]
-        binned, wanted = image.reshape(nx, detail, ny, detail).sum((1, 3)), target.shares((nx, ny))
-        aim, path, squared_path = tally[kernel.SQUARED_AIM :] / max(landed, 1e-300)
-        has_two = len(self.faces) == 2
-        return Trace(
-            error=float(np.abs(binned / (landed + missed) - wanted).sum() + missed / (landed + missed)),
-            error_inside=float(np.abs(binned / max(landed, 1e-300) - wanted).sum()),
-            efficiency=float(landed),
-            missed=float(missed),
-            totally_reflected=float(tally[kernel.TRAPPED]),
-            reflected=float(tally[kernel.LOST]),
-            direction_error=float(1e3 * np.sqrt(aim)) if has_two else None,
-            path_spread=float(np.sqrt(max(squared_path - path**2, 0))) if has_two else None,
-            rays=rays,
-            light=image,
-        )
-
-    def paths(self, rays: int, conditions: Conditions = IDEAL) -> "Paths":
-        """The rays that leave the optic, traced on this rank alone."""
-        records, tally = np.zeros((rays, kernel.RECORD_SIZE)), np.zeros(kernel.TALLY_SIZE)
-        kernel.trace_rays(
-            *pack(self.scene, self.faces, self.entrance, self.facets, conditions),
-            0,
-            rays,
-            rays,
-            np.zeros((1, 1)),
-            tally,
-            records,
-        )
-        return _paths(records[records[:, 0] > 0], tally[kernel.EMITTED])
-
-    def paths_of(self, coordinates: Array) -> "Paths":
-        """The ideal rays with these source coordinates, in order. One that does not leave the optic has no flux."""
-        source, optic, first, second, target = pack(self.scene, self.faces, self.entrance, self.facets, IDEAL)
-        records, tally = np.zeros((len(coordinates), kernel.RECORD_SIZE)), np.zeros(kernel.TALLY_SIZE)
-        source = source._replace(chosen=np.ascontiguousarray(coordinates))
-        kernel.trace_rays(
-            source, optic, first, second, target, 0, len(records), len(records), np.zeros((1, 1)), tally, records
-        )
-        return _paths(records, tally[kernel.EMITTED])
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Paths:
-    """Rays, a row each: their shares of the flux, their corners, and their direction and distance from there on."""
+    """Rays that get away, a row each.
+
+    Attributes:
+        flux: Their shares of the flux in the source's domain.
+        on_course: Whether they met just the faces that they were meant to.
+        start: Where they began.
+        entry: Where they met the first face.
+        first: Where they met the first freeform one.
+        last: Where they met the last face.
+        direction: Their direction from there.
+        reach: Their distance on to the target's surface: infinite in a far field, and NaN if they run away from it.
+    """
 
     flux: Array
+    on_course: Mask
     start: Array
+    entry: Array
     first: Array
     last: Array
     direction: Array
     reach: Array
 
+    def where(self, chosen: Mask) -> "Paths":
+        return Paths(**{name: values[chosen] for name, values in vars(self).items()})
 
-def _paths(records: Array, emitted: float) -> Paths:
-    start, first, last, direction = np.split(records[:, 1:13], 4, axis=1)
-    return Paths(records[:, 0] / (emitted or 1), start, first, last, direction, records[:, 13])
+
+class Obstruction(NamedTuple):
+    """Designed light that meets the wrong face, or with no face the screen; `leg` is one of three words."""
+
+    part: Part | None
+    face: Face | None
+    leg: str
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Tracer:
+    """Parts in their scene.
+
+    Attributes:
+        scene: The source and the target.
+        parts: The lens or the mirrors.
+        comm: The ranks that share the rays, which must all call `trace` and `with_and_without_losses`.
+        meshes: For each part, flat facets to trace in place of its true surfaces.
+    """
+
+    scene: Scene
+    parts: tuple[Part, ...]
+    comm: MPI.Comm
+    meshes: tuple[Mesh, ...] | None = None
+
+    @cached_property
+    def solids(self) -> Solids:
+        return Solids(self.parts, self.meshes)
+
+    def ready(self) -> Self:
+        """This tracer, once it has meshed its parts, which threads should not each do.
+
+        Raises:
+            DesignError: If an outline touches itself.
+        """
+        _ = self.solids
+        return self
+
+    def trace(self, rays: int, conditions: Conditions = IDEAL, *, detail: int = 4, masked: bool = False) -> Trace:
+        """Trace quasi-random rays, into `detail` by `detail` pixels for each bin.
+
+        A lamp that has a size shines outside the source's domain too, unless it is `masked`.
+        """
+        return compared(self.scene, *self._tallies(rays, conditions, detail, masked), rays, with_losses=True)
+
+    def with_and_without_losses(self, rays: int, conditions: Conditions, *, detail: int = 4) -> tuple[Trace, Trace]:
+        """Two traces for the price of one, since losses turn no ray."""
+        domain, rest = self._tallies(rays, conditions, detail, masked=False)
+        lossy, lossless = (compared(self.scene, domain, rest, rays, with_losses=each) for each in (True, False))
+        return lossy, lossless
+
+    def obstructions(self) -> list[Obstruction]:
+        """What stands in the ideal light, traced on this rank alone."""
+        tally = self._blank((1, 1))[1]
+        self._follow(self._source(IDEAL), IDEAL, range(_OBSTRUCTION_RAYS), _OBSTRUCTION_RAYS, tally)
+        shares, culprits = tally.blocked / max(tally.fates.sum(0)[1], 1e-300), [*self.solids.faces, (None, None)]
+        return [
+            Obstruction(culprits[k][0], culprits[k][1], _LEGS[leg], float(shares[leg, k]))
+            for leg, k in np.argwhere(shares)
+        ]
+
+    def paths(self, rays: int, conditions: Conditions = IDEAL, *, strays: bool = False) -> Paths:
+        """Rays from the source's domain that keep to their course, or all, traced on this rank alone."""
+        paths = self._recorded(self._source(conditions), conditions, rays)
+        return paths.where(paths.flux > 0 if strays else paths.on_course)
+
+    def ideal_paths_through(self, points: Array) -> Paths:
+        """The ideal rays through these points of the first freeform face, in order."""
+        chosen = np.ascontiguousarray(self.scene.incident_rays.coordinates(points))
+        return self._recorded(self._source(IDEAL)._replace(chosen=chosen), IDEAL, len(chosen))
+
+    def _source(self, conditions: Conditions, *, within: bool = True) -> SourceData:
+        heights = working_mesh(self.parts[0]).vertices[:, 2]
+        return source_data(self.scene, conditions, float(heights.min() - 0.01 * np.ptp(heights)), within=within)
+
+    def _tallies(self, rays: int, conditions: Conditions, detail: int, masked: bool) -> tuple[Tally, Tally | None]:
+        scene = self.scene
+        nx, ny = scene.target.outline.grid_shape(BINS)
+        with together(self.comm):
+            check_conditions(scene, conditions)
+            self.ready()
+        shape = nx * detail, ny * detail
+        domain = self._tally(self._source(conditions), conditions, rays, shape, 1.0)
+        require(domain.fates.any(), "no ray met the lit part of the source; trace more rays.")
+        if masked or not np.any(conditions.source_size) or scene.lamp is None:
+            return domain, None
+        share = max(scene.lamp.total / scene.source.total - 1, 0.0)
+        count = int(rays * np.clip(np.sqrt(share), 0.25, 1))
+        return domain, self._tally(self._source(conditions, within=False), conditions, count, shape, share)
+
+    def _tally(
+        self, source: SourceData, conditions: Conditions, rays: int, shape: tuple[int, int], flux: float
+    ) -> Tally:
+        """Trace on all ranks, and scale the sums to the flux that is emitted."""
+
+        def trace_burst(begin: int, end: int) -> Array:
+            sums, tally = self._blank(shape)
+            self._follow(source, conditions, range(begin, end), rays, tally)
+            return sums
+
+        # The bursts are dealt out in turn, since the source's lit part may lie to one side.
+        edges = np.linspace(0, rays, max(rays // _BURST, 4 * self.comm.size) + 1).astype(int).tolist()
+        mine = slice(self.comm.rank, None, self.comm.size)
+        sums, tally = self._blank(shape)
+        with together(self.comm), threads(self.comm) as pool:
+            sums += reduce(np.add, pool.map(trace_burst, edges[:-1][mine], edges[1:][mine]))
+        summed(self.comm, sums)
+        sums *= flux / max(tally.fates[:, 1].sum(), 1e-300)
+        return tally
+
+    def _blank(self, shape: tuple[int, int]) -> tuple[Array, Tally]:
+        """Zeros, and the tally that they hold."""
+        shapes = [(*shape, 2), (len(FATES), 2), (len(_LEGS), len(self.solids.faces) + 1), (4,)]
+        ends = np.cumsum([np.prod(each) for each in shapes])
+        sums = np.zeros(ends[-1])
+        return sums, Tally(*(part.reshape(each) for part, each in zip(np.split(sums, ends[:-1]), shapes, strict=True)))
+
+    def _recorded(self, source: SourceData, conditions: Conditions, rays: int) -> Paths:
+        records, tally = np.zeros((rays, RECORD_SIZE)), self._blank((1, 1))[1]
+        self._follow(source, conditions, range(rays), rays, tally, records)
+        vectors = zip(("start", "entry", "first", "last", "direction"), np.split(records[:, 3:], 5, 1), strict=True)
+        flux = records[:, 0] / (tally.fates[:, 1].sum() or 1)
+        return Paths(flux=flux, on_course=records[:, 1] > 0, reach=records[:, 2], **dict(vectors))
+
+    def _follow(
+        self,
+        source: SourceData,
+        conditions: Conditions,
+        rays: range,
+        count: int,
+        tally: Tally,
+        records: Array = _NO_RECORDS,
+    ) -> None:
+        scene, solids = self.scene, self.solids
+        freeforms = (face for _, face in solids.faces if isinstance(face, Cap) and isinstance(face.surface, Freeform))
+        optic = OpticData(
+            is_lens=scene.is_lens,
+            refraction=float(conditions.index or scene.index),
+            fresnel=conditions.fresnel,
+            reflectance=float(conditions.reflectance),
+            steps=solids.steps,
+            freeform_step=min((face.step for face in freeforms if face.step is not None), default=0),
+            nominal_path=scene.total_path,
+        )
+        target, tree = target_data(scene, conditions.defocus), solids.tree
+        follow_rays(
+            tree.intersect,
+            tree.probe(),
+            solids.data,
+            optic,
+            source,
+            target,
+            rays.start,
+            rays.stop,
+            count,
+            tally,
+            records,
+        )

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from export_readers import opened_in_cad
-from export_shapes import BEAM, LEFT_BEAM, LEFT_POINT, POINT, SQUARE, bowl, cone, disc, face_of, level
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from readers import opened_in_cad
+from shapes import BEAM, LEFT_BEAM, LEFT_POINT, POINT, SQUARE, bowl, cone, disc, face_of, lens_body, level
 
 from fem_freeform.design.outline import Outline
 from fem_freeform.errors import DesignError
@@ -13,8 +13,7 @@ from fem_freeform.export.grid_sag import write_grid_sag
 from fem_freeform.export.meshes import write_points
 from fem_freeform.export.step import write_solid, write_surface
 from fem_freeform.export.tables import table_text
-from fem_freeform.surface.bodies import lens_body
-from fem_freeform.surface.face import Face
+from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.spline import Spline
 
 
@@ -24,7 +23,7 @@ def test_step_face_has_the_splines_points_and_slopes(spans, step, tmp_path):
     rows, columns = np.indices(np.add(spans, 3))
     net = step * np.dstack([rows, columns, random.random(rows.shape)]) + [-700, 20, 3000]
     spline = Spline(net, np.array([-0.3, 0.1]) * step, np.array([1.7, 2.3]) * step)
-    write_surface(tmp_path / "surface.step", Face(spline, SQUARE, BEAM), name="face")
+    write_surface(tmp_path / "surface.step", Freeform(spline, SQUARE, BEAM), name="face")
     parameters = spline.low + (spline.high - spline.low) * np.vstack([random.random((200, 2)), [0, 0], [1, 1]])
     with opened_in_cad(tmp_path / "surface.step") as model:
         ((_, tag),) = model.getEntities(2)

@@ -46,7 +46,7 @@ def test_one_two_and_three_ranks_agree_and_reload_on_any(tmp_path):
 def test_no_rank_holds_the_whole_mesh():
     script = """
 from support import *
-from fem_freeform.pipeline.solving import problem_of
+from fem_freeform.synthesis.posing import problem_of
 from fem_freeform.solver.schemes import Settings, solve_map
 solution = solve_map(problem_of(build_scene(design())), Settings(nodes=5000), MPI.COMM_WORLD)
 assert 0.4 < len(solution.local.x) / solution.nodes < 0.6
@@ -118,6 +118,7 @@ def test_the_picture_job_makes_a_part_of_the_asked_width(tmp_path, options):
     asked = picture_design(corner_picture(tmp_path / "a.png"), width=40, throw=200, **plain | options)
     result = ff.solve(asked.model_copy(update={"solver": ff.Solver(nodes=2500, rays=500_000)}))
     assert result.converged
+    assert not [warning for warning in result.summary["warnings"] if "light" in warning]
     assert result.summary["parts"][0]["size"][:2] == pytest.approx(
         (40, 40), rel=0.1 if "source_size" in options else 1e-3
     )

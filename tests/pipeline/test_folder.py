@@ -15,8 +15,8 @@ import fem_freeform as ff
 from fem_freeform.inputs.photometry import read_photometry
 from fem_freeform.pipeline import storage
 from fem_freeform.pipeline.folder import SUMMARY, Folder
-from fem_freeform.pipeline.progress import Progress
 from fem_freeform.pipeline.run import run
+from fem_freeform.progress import Progress
 from fem_freeform.report import rendering
 
 SMALL = {"nodes": 1200, "rays": 300_000}
@@ -199,7 +199,7 @@ def test_an_interrupted_run_resumes_from_its_last_mesh(folder):
 
 def test_a_run_interrupted_after_its_solve_takes_no_further_step(tmp_path, other, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("fem_freeform.pipeline.solving.shape_faces", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr("fem_freeform.synthesis.attempts.shape_freeforms", Mock(side_effect=KeyboardInterrupt))
         ff.solve(other.design, tmp_path)
     resumed = Interrupting()
     run(other.design, "a", tmp_path, SELF, resumed)

@@ -9,8 +9,7 @@ from support import BEAM, CASES, LENS, ROOT, SCREEN, SELF, attempt, corner_pictu
 
 import fem_freeform as ff
 from fem_freeform.design.scene import build_scene
-from fem_freeform.pipeline.solving import survey
-from fem_freeform.tracing.tracer import Tracer
+from fem_freeform.synthesis.survey import survey
 
 EXAMPLES = ROOT / "fem_freeform" / "examples"
 DISC = {"shape": "disc", "radius": 20, "size": None}
@@ -29,13 +28,15 @@ ELL = {"shape": "polygon", "size": None, "points": [(-20, -20), (20, -20), (20, 
 
 
 def paths_of(solved):
-    return Tracer(solved.outcome.scene, solved.outcome.faces, SELF).paths(2000)
+    return solved.tracer.paths(2000)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "demos" / "systems").glob("*.toml")), ids=lambda path: path.stem)
 def test_all_sixteen_systems_make_their_light(path):
-    trace = attempt(with_solver(ff.read_design(path), nodes=3000, rays=1_000_000)).trace
+    solved = attempt(with_solver(ff.read_design(path), nodes=3000, rays=1_000_000))
+    trace = solved.trace
     assert trace.error < 0.025
+    assert sum(each.share for each in solved.tracer.obstructions()) < 1e-3
     if path.stem.endswith(("parallel", "point")):
         assert trace.direction_error < 0.15
 
@@ -101,7 +102,7 @@ def test_units_and_position_do_not_matter():
         target = SCREEN | {"size": (50 * scale,) * 2, "z": 110 * scale, "image": CASES / "camera.png"} | place
         asked = design(source, LENS | {"distance": 10 * scale}, target).model_copy(update={"unit": unit})
         result = attempt(asked)
-        return result.trace.error, result.outcome.faces[0].spline.net - [x, y, 0]
+        return result.trace.error, result.outcome.freeforms[0].spline.net - [x, y, 0]
 
     error, net = solved("mm", 1, 0, 0)
     for other in solved("m", 1e-3, 0, 0), solved("in", 1 / 25.4, 700, -300), solved("mm", 1, -50, 20):
@@ -111,7 +112,7 @@ def test_units_and_position_do_not_matter():
 
 def test_the_surface_is_anchored_on_the_central_ray_or_by_its_mean():
     target = SCREEN | {"size": (100, 100)}
-    assert attempt(design(target=target)).outcome.faces[0].spline.at(np.zeros(2)) == pytest.approx([0, 0, 10])
+    assert attempt(design(target=target)).outcome.freeforms[0].spline.at(np.zeros(2)) == pytest.approx([0, 0, 10])
     by_mean = paths_of(attempt(design(target=target, anchor="mean")))
     assert by_mean.first[:, 2].mean() == pytest.approx(10, abs=0.01)
 
@@ -157,8 +158,8 @@ def test_a_picture_on_a_wall_or_a_grazing_floor_reads_correctly(tmp_path, optic,
 def test_a_smooth_design_gets_a_small_net_and_a_picture_a_large_one():
     smooth = attempt(design(target=SCREEN | {"density": "60 + x"}, nodes=10_000, rays=10_000))
     picture = attempt(design(target=SCREEN | {"image": CASES / "camera.png"}, nodes=10_000, rays=10_000))
-    assert max(smooth.outcome.faces[0].spline.spans) <= 32
-    assert min(picture.outcome.faces[0].spline.spans) > 150
+    assert max(smooth.outcome.freeforms[0].spline.spans) <= 32
+    assert min(picture.outcome.freeforms[0].spline.spans) > 150
     assert (smooth.outcome.direction, len(smooth.outcome.fields.x)) == ("reversed", pytest.approx(10_000, rel=0.15))
 
 
@@ -168,9 +169,7 @@ def test_designing_for_fresnel_losses_halves_the_error(direction):
     errors = []
     for fresnel in False, True:
         solved = attempt(street.model_copy(update={"optic": ff.Optic(**dict(street.optic) | {"fresnel": fresnel})}))
-        errors.append(
-            Tracer(solved.outcome.scene, solved.outcome.faces, SELF).trace(2_000_000, ff.Conditions(fresnel=True)).error
-        )
+        errors.append(solved.lossy.error)
     assert errors[1] < errors[0] / 2
 
 
@@ -184,7 +183,7 @@ def test_correcting_for_a_real_led_cuts_the_error_inside_by_a_third():
 
 
 def test_a_correction_that_makes_things_worse_is_dropped(monkeypatch):
-    monkeypatch.setattr("fem_freeform.pipeline.correction.deblurring_gain", lambda *_: np.tri(64) + 1)
+    monkeypatch.setattr("fem_freeform.synthesis.correction.deblurring_gain", lambda *_: np.tri(64) + 1)
     asked = design(BEAM | {"divergence": 0.5}, nodes=1000, rays=200_000, correct=True)
     result = ff.solve(asked)
     assert result.summary["correction"]["rounds"] == 0
@@ -193,15 +192,16 @@ def test_a_correction_that_makes_things_worse_is_dropped(monkeypatch):
     assert result.map.y == pytest.approx(attempt(asked).outcome.fields.y)
 
 
-def test_a_screen_in_the_incoming_beam_is_warned_of():
+def test_a_screen_in_the_incoming_beam_stops_it():
     target = SCREEN | {"z": 30, "size": (20, 60)}
     result = ff.solve(design(BEAM, {"type": "mirror", "distance": 100}, target, nodes=1000, rays=200_000))
-    assert "the screen stands in the incoming light and stops 50%" in " ".join(result.summary["warnings"])
+    assert "the screen stands in the incoming light and stops 50.0%" in result.summary["verdict"]
+    assert "goes back into the source" in " ".join(result.summary["warnings"])
 
 
 def test_the_survey_finds_the_hardest_ray():
     """A beam spread evenly over a cone of 30 degrees turns its outermost rays by just that."""
-    hardest = survey(build_scene(design(BEAM | DISC, LENS, {"type": "far", "half_angle": 30})), SELF)
+    hardest = survey(build_scene(design(BEAM | DISC, LENS, {"type": "far", "half_angle": 30})), SELF)[0]
     assert hardest.angle == pytest.approx(30, abs=1)
     assert (hardest.limit, hardest.beyond) == pytest.approx((np.degrees(np.arccos(1 / 1.49)), 0))
 
@@ -211,9 +211,9 @@ def test_the_survey_finds_the_hardest_ray():
     [
         (LENS, {"type": "far", "half_angle": 60}, "of the 47.8 that this index allows"),
         (LENS, SCREEN | {"z": -50}, "lies before the lens"),
-        (LENS | {"crossed": True}, SCREEN | {"z": 30}, "higher index"),
+        (LENS | {"crossed": True}, SCREEN | {"z": 30}, "it works with target.z = "),
         ({"type": "mirror", "distance": 10}, SCREEN | {"z": 5000}, "a mirror needs"),
-        ({"type": "mirror", "distance": 10}, SCREEN | {"z": 10, "center": (200, 0)}, "Turn the screen"),
+        ({"type": "mirror", "distance": 10}, SCREEN | {"z": 10, "center": (200, 0)}, "meets the screen at"),
         (LENS | {"exit_distance": 105}, SCREEN | {"type": "parallel"}, "before its first"),
         (LENS | {"thickness": 0.1}, SCREEN | {"size": (10, 10)}, "It needs more than"),
     ],
@@ -221,11 +221,3 @@ def test_the_survey_finds_the_hardest_ray():
 def test_impossible_optics_are_refused_with_a_remedy(optic, target, message):
     with pytest.raises(ff.DesignError, match=message):
         ff.solve(design(BEAM, optic, target, nodes=1000, rays=10_000))
-
-
-def test_a_mirror_in_its_partners_way_is_a_poor_design():
-    target = SCREEN | {"type": "parallel", "center": (30, 0)}
-    result = ff.solve(design(BEAM, {"type": "mirror", "distance": 60, "exit_distance": 90}, target, nodes=1000))
-    assert not result.converged
-    assert "the second mirror stands in the incoming light" in result.summary["verdict"]
-    assert "the first mirror stands in the outgoing light" in result.summary["verdict"]

@@ -1,14 +1,13 @@
 """What the page says, and that it is safe to open."""
 
 import re
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from fem_freeform.report.quantities import length, number
 from fem_freeform.solver.solution import Step
-from fem_freeform.tracing.tracer import Paths
 
 ALWAYS = {"head", "header", "verdict", "light", "setup", "workshop", "limit", "map", "convergence", "footer"}
 CORRECTION = {"rounds": 3, "error_before": 0.21, "error_after": 0.17}
@@ -93,9 +92,16 @@ def test_the_real_source_is_shown_through_focus_with_its_tolerances(pages, plate
         assert pixels[:height, :width].mean() > pixels[:height, width:].mean() + 80
 
 
-def test_a_correction_gives_both_figures_and_leads_with_the_real_light(page_of, plate):
+def test_the_real_light_leads_and_the_whole_lamp_is_accounted_for(pages, street):
+    assert np.array_equal(pages["plate"].picture("Traced"), pages["plate"].picture("Real"))
+    assert "With the real source the error is" in pages["plate"].text("verdict")
+    light = pages["street"].text("light")
+    assert f"{np.cos(np.radians(40)) ** 2:.1%} never meets the part" in light
+    assert f"{street.built.lamp_efficiency:.1%} lands on the target" in light
+
+
+def test_a_correction_gives_both_figures(page_of, plate):
     page = page_of(replace(plate, outcome=replace(plate.outcome, correction=CORRECTION)))
-    assert np.array_equal(page.picture("Traced"), page.picture("Real"))
     assert {"0.123", "0.0456", "0.21", "0.17"} <= set(page.pieces["correction"])
 
 
@@ -111,13 +117,12 @@ def test_a_ruined_design_is_marked_and_shows_no_raw_nan(page_of, system, bad, re
         history=(Step(100, bad), Step(100, 0.0)),
         functionals={"J_I": bad},
     )
-    if np.isnan(bad):
-        faces = [replace(face, spline=replace(face.spline, net=face.spline.net * bad)) for face in outcome.faces]
-        outcome = replace(outcome, faces=tuple(faces))
-    no_rays = Paths(*(getattr(dossier.paths, field.name)[:0] for field in fields(Paths)))
+    no_rays = dossier.paths.where(dossier.paths.flux < 0)
     reality = dossier.reality and replace(dossier.reality, trace=dark, finest_detail=bad, tolerances={})
-    ruined = replace(dossier, outcome=outcome, good=False, verdict="Poor design.", ideal=dark, designed=dark)
-    page = page_of(replace(ruined, reality=reality, paths=no_rays, bodies=(), workshop=(), facet_error=None))
+    ruined = replace(
+        dossier, outcome=outcome, grade="poor", verdict="Poor design.", ideal=dark, built=dark, designed=dark
+    )
+    page = page_of(replace(ruined, reality=reality, paths=no_rays, workshop=(), facet_error=None))
     assert page.text("head").startswith("POOR DESIGN")
     assert "Do not make it" in page.text("workshop")
     assert "No solid" in page.text("workshop")

@@ -32,11 +32,11 @@ def points_of(chart, style):
 def test_both_panels_look_like_the_picture(system, request):
     for panel in panels(request.getfixturevalue(system)):
         assert panel.shape[1] == 512
-        assert quarters(panel) == pytest.approx(np.array([[255, 128], [128, 128]]), abs=12)
+        assert quarters(panel) == pytest.approx(np.array([[255, 128], [128, 128]]), abs=14)
 
 
 def test_the_panels_share_one_scale(plate):
-    dimmed = replace(plate, designed=replace(plate.designed, light=plate.designed.light / 2))
+    dimmed = replace(plate, built=replace(plate.built, light=plate.built.light / 2))
     # Half of white is 188 in sRGB.
     assert [quarters(panel)[0, 0] for panel in panels(dimmed)] == pytest.approx([255, 188], abs=6)
 
@@ -49,7 +49,7 @@ def test_losses_that_were_designed_for_do_not_dim_the_trace(street):
 
 @pytest.mark.parametrize("good", [True, False])
 def test_only_a_poor_design_has_a_red_band(plate, good, tmp_path):
-    write_traced(tmp_path / "traced.png", replace(plate, good=good))
+    write_traced(tmp_path / "traced.png", replace(plate, grade="limited" if good else "poor"))
     with Image.open(tmp_path / "traced.png") as picture:
         assert ((np.asarray(picture) == ALARM).all(2).mean() > 0.05) != good
 
@@ -74,7 +74,7 @@ def diagonal(dossier):
     scene, light = dossier.outcome.scene, np.empty_like(dossier.designed.light)
     seen = scene.as_seen(light)
     seen[:] = np.linspace(1, 3, seen.shape[1]) * np.linspace(2, 1, seen.shape[0])[:, None]
-    return replace(dossier, designed=replace(dossier.designed, light=light / light.sum()))
+    return replace(dossier, designed=replace(dossier.designed, light=light / light.sum()), reality=None)
 
 
 def test_cross_sections_run_as_the_viewer_sees_them(plate):

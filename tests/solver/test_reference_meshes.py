@@ -6,8 +6,8 @@ from support import ROOT, SCREEN, SELF, attempt, design
 
 from fem_freeform.design.scene import build_scene
 from fem_freeform.inputs.outlines import read_triangles
-from fem_freeform.pipeline.solving import problem_of
 from fem_freeform.solver.schemes import Settings, solve_map
+from fem_freeform.synthesis.posing import problem_of
 
 MESHES = ROOT / "meshes"
 SQUARE = {"type": "parallel", "shape": "rectangle", "size": (1, 1), "center": (0, -2.5)}

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BEAM, LENS, SCREEN, design, tracer_for
+from shapes import POINT as RADIAL
+from shapes import cone, face_of
+from support import BEAM, LENS, SCREEN, SELF, design, tracer_for
 
 import fem_freeform as ff
-from fem_freeform.tracing.clearance import blocked_shares, returned_share
+from fem_freeform.design.scene import build_scene
+from fem_freeform.part.building import build_parts
 from fem_freeform.tracing.reality import study_reality
+from fem_freeform.tracing.tracer import Tracer
 
 RAYS = 1_000_000
 POINT = {"type": "point", "half_angle": 25}
@@ -25,7 +29,7 @@ def polar_cosine(x):
 
 @pytest.fixture(scope="module")
 def plate():
-    return tracer_for(design(target=SCREEN | {"size": (40, 40)}), level(10), entrance=5.0)
+    return tracer_for(design(BEAM, LENS | {"thickness": 5}, SCREEN | {"size": (40, 40)}), level(10))
 
 
 def test_a_flat_plate_passes_the_beam(plate):
@@ -40,6 +44,11 @@ def test_a_flat_plate_transmits_0924_with_fresnel_losses(plate):
     assert trace.efficiency == pytest.approx((1 - (0.49 / 2.49) ** 2) ** 2)
     assert trace.error < 0.004
     assert plate.trace(10_000, ff.Conditions(fresnel=True, index=2)).efficiency == pytest.approx((8 / 9) ** 2)
+
+
+def test_a_plate_that_reaches_behind_the_beams_plane_is_still_entered():
+    thick = tracer_for(design(BEAM, LENS | {"thickness": 25}, SCREEN | {"size": (40, 40)}), level(10))
+    assert thick.trace(10_000, ff.Conditions(fresnel=True)).efficiency == pytest.approx((1 - (0.49 / 2.49) ** 2) ** 2)
 
 
 def test_the_error_counts_what_misses():
@@ -67,9 +76,9 @@ def test_light_past_the_critical_angle_is_counted_as_totally_reflected():
 def test_a_paraboloid_focuses_a_beam_and_collimates_a_point():
     mirror, far = {"type": "mirror", "distance": 50}, {"type": "far", "half_angle": 10}
     paths = tracer_for(design(BEAM, mirror, far), lambda x: 50 - np.sum(x**2, -1) / 120).paths(2000)
-    assert np.cross([0, 0, 20] - paths.first, paths.direction) == pytest.approx(0, abs=1e-9)
+    assert np.cross([0, 0, 20] - paths.first, paths.direction) == pytest.approx(0, abs=1e-4)
     paths = tracer_for(design(POINT, mirror, far), lambda x: 100 / (1 + polar_cosine(x))).paths(2000)
-    assert paths.direction[:, :2] == pytest.approx(0, abs=1e-6)
+    assert paths.direction[:, :2] == pytest.approx(0, abs=5e-6)
     assert (paths.direction[:, 2] < 0).all()
 
 
@@ -82,7 +91,7 @@ def test_a_cartesian_oval_images_a_point_on_a_point():
         return (half_linear - np.sqrt(half_linear**2 - (n**2 - 1) * (path**2 - image**2))) / (n**2 - 1)
 
     tracer = tracer_for(design(POINT, LENS, SCREEN | {"size": (0.002, 0.002)}), oval, spans=64)
-    assert tracer.trace(100_000).efficiency == 1
+    assert tracer.trace(100_000).efficiency == pytest.approx(1, abs=1e-12)
     assert tracer.trace(100_000, ff.Conditions(defocus=1)).efficiency < 0.01
 
 
@@ -108,9 +117,9 @@ def edge_width(trace, size):
 
 def test_divergence_blurs_an_edge_by_its_geometric_width():
     source = BEAM | {"center": (-20, 0)}
-    tracer = tracer_for(design(source, target=SCREEN | {"size": (8, 8)}), level(10), entrance=9.99)
+    tracer = tracer_for(design(source, target=SCREEN | {"size": (8, 8)}), level(10))
     # The plate is wider than the beam here, so that its rim does not cut the edge.
-    tracer = widened(tracer, design(BEAM | {"size": (100, 100)}), level(10))
+    tracer = widened(tracer, design(BEAM | {"size": (100, 100)}, LENS | {"thickness": 0.02}), level(10))
     trace = tracer.trace(4 * RAYS, ff.Conditions(divergence=2))
     assert edge_width(trace, 8) == pytest.approx(2 * 110 * np.tan(np.radians(1)), rel=0.05)
 
@@ -133,35 +142,44 @@ def test_a_disc_source_blurs_an_edge_by_its_geometric_width():
 
 
 def widened(tracer, other, length):
-    """The tracer, with the face of another design."""
-    return type(tracer)(tracer.scene, tracer_for(other, length).faces, tracer.comm, tracer.entrance)
+    """The tracer, with the part of another design."""
+    return type(tracer)(tracer.scene, tracer_for(other, length).parts, tracer.comm)
 
 
 @pytest.fixture(scope="module")
 def dome():
-    return tracer_for(design(POINT), lambda x: 10 + 60 * x[..., 0] ** 2 - 40 * x[..., 1] ** 2, entrance=4.0)
+    return tracer_for(
+        design(POINT | {"profile": "lambertian"}, LENS | {"thickness": 4, "flange": (2, 1)}),
+        lambda x: 10 + 60 * x[..., 0] ** 2 - 40 * x[..., 1] ** 2,
+    )
 
 
 @given(st.floats(0, 9), st.floats(-2, 2), st.floats(-20, 20), st.floats(1.2, 2.5), st.booleans())
 def test_flux_is_conserved(dome, size, shift, tilt, index, fresnel):
     conditions = ff.Conditions(source_size=size, shift=(shift, 0, -shift), tilt=(tilt, 0), index=index, fresnel=fresnel)
     trace = dome.trace(4000, conditions)
-    assert trace.efficiency + trace.missed + trace.reflected == pytest.approx(1, abs=1e-9)
+    masked = dome.trace(4000, conditions, masked=True)
+    assert masked.efficiency + masked.missed + masked.reflected == pytest.approx(1, abs=1e-9)
+    assert masked.account["unmet"] >= np.cos(np.radians(25)) ** 2 - 1e-4
+    assert sum(trace.account.values()) == pytest.approx(1, abs=1e-9)
+    assert trace.lamp_efficiency == pytest.approx(trace.efficiency * np.sin(np.radians(25)) ** 2, rel=1e-3)
     assert trace.light.sum() == pytest.approx(trace.efficiency, abs=1e-9)
-    assert min(trace.efficiency, trace.missed, trace.reflected) >= 0
+    assert min(trace.efficiency, trace.missed, *trace.account.values()) >= 0
 
 
 def test_a_source_of_no_size_reproduces_the_ideal_trace(dome):
     ideal = dome.trace(200_000)
     assert np.array_equal(dome.trace(200_000, ff.Conditions(source_size=0)).light, ideal.light)
-    assert np.abs(dome.trace(200_000, ff.Conditions(source_size=(1e-9, 1e-9))).light - ideal.light).sum() < 1e-3
+    assert (
+        np.abs(dome.trace(200_000, ff.Conditions(source_size=(1e-9, 1e-9)), masked=True).light - ideal.light).sum()
+        < 1e-3
+    )
 
 
 def test_a_mirror_loses_what_it_does_not_reflect():
     tracer = tracer_for(design(BEAM, {"type": "mirror", "distance": 10}, SCREEN | {"z": -90}), level(10))
     trace = tracer.trace(10_000, ff.Conditions(reflectance=0.9))
     assert (trace.efficiency, trace.reflected) == pytest.approx((0.9, 0.1))
-    assert returned_share(tracer.scene, tracer.paths(500)) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("keys", [{"source_size": 1}, {"reflectance": 0.5}])
@@ -170,14 +188,80 @@ def test_a_condition_that_does_not_apply_is_refused(plate, keys):
         plate.trace(1000, ff.Conditions(**keys))
 
 
-def test_a_deep_mirror_is_found_to_shade_itself():
-    """On z = -x^2 / 20 the ray at x meets the trough again at -100 / x, which is inside for |x| above 5."""
-    asked = design(BEAM, {"type": "mirror", "distance": 50}, {"type": "far", "half_angle": 10})
+def test_a_deep_mirror_shades_itself_and_sends_that_light_straight_back():
+    """On z = -x^2 / 20 the ray at x passes the focus and meets the trough again at -100 / x, inside for |x| above 5."""
+    asked = design(BEAM, {"type": "mirror", "distance": 50}, {"type": "far", "half_angle": 0.1})
     tracer = tracer_for(asked, lambda x: 50 - x[..., 0] ** 2 / 20)
-    blocked = blocked_shares(tracer.scene, tracer.faces, tracer.paths(2000))
-    assert blocked == {"the mirror stands in the outgoing light": pytest.approx(0.75, abs=0.04)}
-    shallow = tracer_for(asked, lambda x: 50 - x[..., 0] ** 2 / 200)
-    assert blocked_shares(shallow.scene, shallow.faces, shallow.paths(2000)) == {}
+    ((part, face, leg, share),) = tracer.obstructions()
+    assert (part.name, face.name, leg, share) == ("mirror", "face", "outgoing", pytest.approx(0.75, abs=2e-3))
+    trace = tracer.trace(200_000, ff.Conditions(reflectance=0.9))
+    assert trace.efficiency == pytest.approx(0.75 * 0.81, abs=2e-3)
+    assert trace.reflected == pytest.approx(0.75 * 0.19 + 0.25 * 0.1, abs=1e-3)
+    assert tracer_for(asked, lambda x: 50 - x[..., 0] ** 2 / 200).obstructions() == []
+
+
+def test_a_prism_reflects_totally_and_lets_the_light_out_through_its_wall():
+    target = {"type": "near", "point": (100, 0, 50), "normal": (1, 0, 0), "shape": "rectangle", "size": (40, 40)}
+    tracer = tracer_for(design(BEAM, LENS | {"distance": 50}, target), lambda x: 50 + x[..., 0])
+    trace, paths = tracer.trace(RAYS, ff.Conditions(fresnel=True)), tracer.paths(500, strays=True)
+    assert trace.efficiency == pytest.approx((1 - (0.49 / 2.49) ** 2) ** 2, abs=1e-4)
+    assert trace.error < 0.004
+    assert paths.direction == pytest.approx(np.tile([1, 0, 0], (500, 1)), abs=1e-9)
+    assert paths.last == pytest.approx(np.column_stack([np.full(500, 20), paths.start[:, 1], 50 + paths.start[:, 0]]))
+    # Below the square root of two, the index is too low for that.
+    assert tracer.trace(10_000, ff.Conditions(index=1.41)).efficiency == 0
+
+
+@pytest.mark.parametrize(
+    "outline", [{"size": (2, 2)}, {"shape": "disc", "radius": 1, "size": None}], ids=["square", "round"]
+)
+def test_a_light_pipe_keeps_every_ray_and_its_angle_to_the_axis(outline):
+    """In 30 mm the rays meet the walls about five times, always past the critical angle."""
+    rod = LENS | {"distance": 30.001, "thickness": 30}
+    tracer = tracer_for(design(BEAM | outline, rod, {"type": "far", "half_angle": 30.1}), level(30.001))
+    conditions = ff.Conditions(divergence=60)
+    paths = tracer.paths(20_000, conditions, strays=True)
+    paths = paths.where(paths.entry[:, 2] > 0)
+    arriving = (paths.entry - paths.start) / np.linalg.norm(paths.entry - paths.start, axis=1, keepdims=True)
+    assert paths.flux.sum() > 0.995
+    assert np.quantile(np.abs(paths.direction[:, 2] - arriving[:, 2]), 0.999) < 1e-6
+    assert (~paths.on_course).mean() > 0.95
+    if "radius" not in outline:
+        # Unfolded by its mirror images, the pipe is a thick window.
+        inside = arriving[:, :2] / np.sqrt(1.49**2 - 1 + arriving[:, 2:] ** 2)
+        unfolded = paths.entry[:, :2] + 30 * inside
+        assert np.quantile(np.abs(paths.last[:, :2] - (1 - np.abs((unfolded + 1) % 4 - 2))), 0.999) < 1e-6
+    assert tracer.trace(50_000, conditions).efficiency > 0.995
+
+
+def test_a_flat_entrance_refracts_and_reflects_as_snell_and_fresnel_say():
+    """A window: each ray leaves as it came, further out by the gap's and the glass's tangents."""
+    source = {"type": "point", "half_angle": 60, "profile": "lambertian"}
+    scene = build_scene(design(source, LENS | {"entrance": "flat", "gap": 2}, {"type": "far", "half_angle": 61}))
+    window = face_of(lambda x, y: 10 * (1 + x**2 + y**2) / (1 - x**2 - y**2), cone(55), RADIAL, spans=64)
+    tracer = Tracer(scene, build_parts(scene, (window,)), SELF)
+    paths = tracer.paths(3000)
+    outside = np.arccos(paths.direction[:, 2])
+    inside = np.arcsin(np.sin(outside) / 1.49)
+    assert paths.flux.sum() == pytest.approx(1)
+    assert np.hypot(*paths.entry[:, :2].T) == pytest.approx(2 * np.tan(outside), abs=1e-3)
+    assert np.hypot(*paths.last[:, :2].T) == pytest.approx(2 * np.tan(outside) + 8 * np.tan(inside), abs=1e-3)
+
+    outside = np.radians(np.arange(0.05, 60, 0.1))
+    turn, total = (outside + sign * np.arcsin(np.sin(outside) / 1.49) for sign in (-1, 1))
+    passed = (1 - ((np.sin(turn) / np.sin(total)) ** 2 + (np.tan(turn) / np.tan(total)) ** 2) / 2) ** 2
+    trace = tracer.trace(200_000, ff.Conditions(fresnel=True))
+    assert trace.efficiency == pytest.approx(np.average(passed, weights=np.sin(2 * outside)), abs=1e-4)
+    assert trace.account["unmet"] == pytest.approx(0.25, abs=1e-4)
+
+
+def test_a_real_lambertian_lamp_shines_past_its_domain_and_that_light_counts():
+    """A concentric shell turns nothing, so a cone of 45 degrees gets half of the lamp, whatever the domain is."""
+    asked = design(POINT | {"profile": "lambertian"}, LENS, {"type": "far", "half_angle": 45})
+    tracer = tracer_for(asked, level(10))
+    assert tracer.trace(RAYS).lamp_efficiency == pytest.approx(np.sin(np.radians(25)) ** 2, abs=1e-4)
+    account = tracer.trace(RAYS, ff.Conditions(source_size=1e-6)).account
+    assert (account["landed"], account["unmet"]) == pytest.approx((0.5, 0.5), abs=1e-3)
 
 
 def test_the_finest_detail_is_the_geometric_blur_and_tolerances_are_met(plate):

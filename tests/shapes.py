@@ -8,8 +8,11 @@ from fem_freeform.arrays import grid_points
 from fem_freeform.bspline import basis, even_knots
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
-from fem_freeform.surface.bodies import lens_body, mirror_body, two_face_body
-from fem_freeform.surface.face import Face
+from fem_freeform.part.lenses import flat_lens, plain_lens, two_face_lens
+from fem_freeform.part.loops import Level
+from fem_freeform.part.mirrors import block_mirror, shell_mirror
+from fem_freeform.part.walls import Mount
+from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.spline import Spline
 
 TILT = Rotation.from_rotvec([0.4, -0.7, 0.3]).as_matrix()
@@ -50,7 +53,9 @@ def face_of(length, aperture, bundle=BEAM, spans=12):
     rays = grid_points(*lines)
     points = bundle.points(rays, length(rays[..., 0], rays[..., 1]) + np.zeros(rays.shape[:2]))
     fit_u, fit_v = (np.linalg.pinv(basis(even_knots(low[k], high[k], spans), lines[k]).toarray()) for k in (0, 1))
-    return Face(Spline(np.stack([fit_u @ points[..., k] @ fit_v.T for k in range(3)], -1), low, high), aperture, bundle)
+    return Freeform(
+        Spline(np.stack([fit_u @ points[..., k] @ fit_v.T for k in range(3)], -1), low, high), aperture, bundle
+    )
 
 
 def level(length):
@@ -82,11 +87,36 @@ def square_solid_angle(half):
     return 16 * reach * np.arctan(reach)
 
 
-def two_faces(first, second, bundle=BEAM_BACK, length=None):
-    return two_face_body(face_of(length or level(50), first), face_of(level(40), second, bundle))
+BARE = Mount()
 
 
-# Each part's maker and its volume.
+def lens_body(face, thickness, mount=BARE):
+    return plain_lens(face, thickness, mount)
+
+
+def mirror_body(face, thickness, mount=BARE):
+    return block_mirror(face, thickness, mount, name="mirror", step=0)
+
+
+def shell_body(face, shell, mount=BARE):
+    return shell_mirror(face, shell, mount, name="mirror", step=0)
+
+
+def two_faces(first, second, bundle=BEAM_BACK, length=None, mount=BARE):
+    return two_face_lens(face_of(length or level(50), first), face_of(level(40), second, bundle), mount)
+
+
+def frustum(height, lower, upper):
+    """The volume between two like areas."""
+    return height * (lower + upper + np.sqrt(lower * upper)) / 3
+
+
+LEAN = np.tan(np.radians(5))
+# Two discs of radius 10, 10 apart: the skirt is 0.2 deep, and the wall clears it by 0.2 and by 2 % of that width.
+SOCKET = 10 + 0.2 * np.tan(np.radians(30))
+BARREL = np.pi * (1.04 * (SOCKET + 0.2)) ** 2 * 10.2 - frustum(0.2, np.pi * SOCKET**2, np.pi * 100)
+
+# Each part's maker, and its volume if that is known.
 PARTS = {
     "plate": (lambda: lens_body(face_of(bowl, Outline.rectangle((30, 20))), 4), 600 * (4 + 1300 / 1200)),
     "round plate": (lambda: lens_body(face_of(bowl, disc(10)), 4), np.pi * (400 + 50)),
@@ -115,17 +145,43 @@ PARTS = {
         lambda: mirror_body(face_of(level(20), ring(*np.tan(np.radians([30, 10]))), LEFT_POINT), 2),
         (cap(60) - cap(20)) * (22**3 - 20**3),
     ),
-    "two discs": (lambda: two_faces(disc(5), disc(10)), np.pi * 10 * 175 / 3),
-    "two rings": (lambda: two_faces(ring(10, 5), ring(10, 5), BEAM_BACK_TURNED, bowl), np.pi * (750 - 9375 / 200)),
-    "square to oblong": (lambda: two_faces(SQUARE, Outline.rectangle((10, 30)), BEAM_BACK_TURNED), 10 * 2200 / 6),
-    "ring to disc": (lambda: two_faces(ring(10, 5), disc(10)), np.pi * 1000),
-    # The middle section has the area (disc + square + twice their mixed area under even matching) / 4.
-    "disc to square": (
-        lambda: two_faces(disc(10), SQUARE),
-        10 * (100 * np.pi + 400 + 800 * np.sqrt(2) / np.pi) / 3,
-    ),
+    "two discs": (lambda: two_faces(disc(10), disc(10)), BARREL),
+    "two rings": (lambda: two_faces(ring(10, 5), ring(10, 5), BEAM_BACK_TURNED, bowl), None),
+    "square to oblong": (lambda: two_faces(SQUARE, Outline.rectangle((10, 30)), BEAM_BACK_TURNED), None),
+    "star to disc": (lambda: two_faces(star(10, 4), disc(5), mount=Mount((2, 1), 3)), None),
     "point to beam": (
-        lambda: two_face_body(face_of(level(50), cone(30), POINT), face_of(level(40), disc(25), BEAM_BACK)),
-        np.pi * 625 * (60 - 25 * np.sqrt(3) * 2 / 3) - cap(30) * 50**3,
+        lambda: two_face_lens(face_of(level(50), cone(30), POINT), face_of(level(40), disc(25), BEAM_BACK), BARE),
+        None,
     ),
+    "flanged plate": (lambda: lens_body(face_of(wedge, SQUARE), 5, Mount((3, 2))), 2000 + 2 * (26**2 - 400)),
+    "flanged ring": (
+        lambda: lens_body(face_of(level(50), ring(10, 5), LEFT_BEAM), 5, Mount((2, 1))),
+        np.pi * (75 * 5 + 44),
+    ),
+    "drafted plate": (
+        lambda: lens_body(face_of(level(50), SQUARE, TILTED_BEAM), 5, Mount(draft=5)),
+        frustum(5, 400, (20 + 10 * LEAN) ** 2),
+    ),
+    "drafted ring mirror": (
+        lambda: mirror_body(face_of(level(50), ring(10, 5)), 4, Mount(draft=5)),
+        np.pi * (frustum(4, 100, (10 + 4 * LEAN) ** 2) - frustum(4, 25, (5 - 4 * LEAN) ** 2)),
+    ),
+    "drafted L with a flange": (lambda: lens_body(face_of(wedge, ELL), 6, Mount((1, 1), 2)), None),
+    "standing dome": (
+        lambda: lens_body(face_of(level(20), cone(60), POINT), 8, Mount((2, 1))),
+        np.pi * (300 * 10 + 100 * 50 / 3 + (np.sqrt(300) + 2) ** 2 - 300) - cap(90) * 12**3,
+    ),
+    "narrow standing dome": (lambda: lens_body(face_of(level(20), cone(20), POINT), 3, Mount(draft=2)), None),
+    "flat lens": (
+        lambda: flat_lens(face_of(level(20), cone(60), POINT), Level(BEAM, 2.0), BARE, np.zeros((1, 3))),
+        np.pi * (300 * 8 + 100 * 50 / 3),
+    ),
+    "flat lens cut by its base": (
+        lambda: flat_lens(face_of(level(20), cone(90), POINT), Level(BEAM, 2.0), BARE, np.zeros((1, 3))),
+        np.pi * (17.82**2 * (60 - 17.82) / 3 + (400 - 2.18**2) * 0.18),
+    ),
+    "spherical shell": (lambda: shell_body(face_of(level(20), cone(60), LEFT_POINT, 24), 2), cap(60) * (22**3 - 20**3)),
+    "wedge shell": (lambda: shell_body(face_of(wedge, ring(10, 5)), 2), np.pi * 75 * np.hypot(1, 0.2) * 2),
+    "flanged shell": (lambda: shell_body(face_of(level(20), cone(50), POINT), 1, Mount((2, 1), 2)), None),
+    "flanged radial mirror": (lambda: mirror_body(face_of(level(20), cone(50), POINT), None, Mount((2, 1))), None),
 }

@@ -8,11 +8,13 @@ import numpy as np
 
 from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
+from fem_freeform.errors import unwritable
 from fem_freeform.optics.model import scene_kernel
 from fem_freeform.parallel import together
-from fem_freeform.pipeline.folder import unwritable
 from fem_freeform.solver.level import Level
 from fem_freeform.solver.solution import Step, history_from
+
+_OF_THE_SOLID = ("thickness", "flange", "draft", "shell")
 
 
 class LevelStore:
@@ -52,22 +54,16 @@ class LevelStore:
             self._on_resume(grid.node_count)
         return history_from(grid.comm.bcast(history))
 
-    def in_memory(self) -> "LevelStore":
-        """A store that starts with these levels and writes no files."""
-        store = LevelStore()
-        store._kept = dict(self._kept)
-        return store
-
 
 def fingerprint(scene: Scene, *settings: object) -> str:
     """A name that changes with anything that changes the map."""
     design = scene.design
     digest = hashlib.sha256(
-        repr((design.solver, design.optic.model_copy(update={"thickness": None}), settings)).encode()
+        repr((design.solver, design.optic.model_copy(update=dict.fromkeys(_OF_THE_SOLID)), settings)).encode()
     )
     digest.update(repr((design.source.type, design.target.type, scene.distance)).encode())
     arrays = [scene_kernel(scene).numbers, *([scene.relief.coefficients] if scene.relief else [])]
-    for density in scene.source, scene.target:
+    for density in scene.intake, scene.target:
         arrays += [density.values, *density.outline.rings]
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)

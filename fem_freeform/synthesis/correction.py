@@ -11,14 +11,17 @@ from fem_freeform.arrays import Array
 from fem_freeform.bspline import DEGREE, basis, even_knots
 from fem_freeform.design.density import Density
 from fem_freeform.errors import DesignError, SolverError
-from fem_freeform.parallel import on_root, together
-from fem_freeform.pipeline.progress import Progress
-from fem_freeform.pipeline.proving import bodies_of, tracer_of
-from fem_freeform.pipeline.solving import Attempt, problem_of, ray_count, shape
-from fem_freeform.report.dossier import Outcome
+from fem_freeform.parallel import on_root
+from fem_freeform.progress import Progress
+from fem_freeform.synthesis.attempts import Attempt, shape, traced
+from fem_freeform.synthesis.checkpoints import LevelStore
+from fem_freeform.synthesis.effort import ray_count
+from fem_freeform.synthesis.outcome import Outcome
+from fem_freeform.synthesis.posing import problem_of, settings_for
+from fem_freeform.tracing.conditions import built_conditions
 from fem_freeform.tracing.deblurring import deblurring_gain
-from fem_freeform.tracing.reality import stated_conditions
-from fem_freeform.tracing.tracer import Trace, Tracer
+from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.tracer import Tracer
 
 _MOST_ROUNDS = 8
 _LEAST_GAIN = 0.03
@@ -26,24 +29,20 @@ _LEAST_GAIN = 0.03
 _LEAST, _MOST = 0.05, 10.0
 
 
-def correct(start: Attempt, comm: MPI.Comm, progress: Progress) -> Outcome:
+def correct(start: Attempt, comm: MPI.Comm, progress: Progress) -> Attempt:
     """The best of several rounds. Neither of its errors with the real source is above the uncorrected design's."""
     best, scene = start.outcome, start.outcome.scene
-    conditions = stated_conditions(scene)
-    assert conditions is not None
+    conditions = built_conditions(scene)
 
-    def traced(outcome: Outcome) -> tuple[Tracer, Trace]:
+    def really_traced(outcome: Outcome) -> tuple[Tracer, Trace]:
         with progress.stage("trace", "Tracing the real source"):
-            with together(comm):
-                tracer = tracer_of(outcome, bodies_of(scene, outcome.faces), comm)
+            tracer = Tracer(scene, outcome.parts, comm)
             return tracer, tracer.trace(ray_count(scene), conditions, detail=1)
 
-    tracer, first = traced(best)
+    tracer, first = really_traced(best)
     last, gain, rounds, problem = first, np.ones(first.light.shape), 0, problem_of(scene)
     # What is asked now has more contrast than the source, so the target is the side to mesh.
-    is_reversed = scene.design.solver.direction != "forward" and not start.settings.plain
-    store = start.store.in_memory() if is_reversed == start.settings.reversed else type(start.store)()
-    settings = replace(start.settings, reversed=is_reversed, store=store, again=True)
+    settings = replace(settings_for(scene.design.solver, 0, 1), store=LevelStore(), again=True)
     while rounds < _MOST_ROUNDS:
         with progress.stage("correct", f"Correcting for the real source, round {rounds + 1}"):
             gain = np.clip(gain * on_root(comm, partial(deblurring_gain, tracer, conditions, last)), _LEAST, _MOST)
@@ -51,7 +50,7 @@ def correct(start: Attempt, comm: MPI.Comm, progress: Progress) -> Outcome:
             outcome = shape(
                 scene, best.name, replace(problem, target=_scaled(scene.target, gain)), settings, comm, progress
             )
-            tracer, trace = traced(outcome)
+            tracer, trace = really_traced(outcome)
         except (DesignError, SolverError):
             break
         improvement = 1 - (trace.error + trace.error_inside) / (last.error + last.error_inside)
@@ -65,7 +64,7 @@ def correct(start: Attempt, comm: MPI.Comm, progress: Progress) -> Outcome:
         for name in ("error", "error_inside", "missed")
         for when, trace in (("before", first), ("after", last))
     }
-    return replace(best, correction={"rounds": rounds, **figures})
+    return traced(replace(best, correction={"rounds": rounds, **figures}), comm, progress)
 
 
 def _scaled(density: Density, gain: Array) -> Density:

@@ -11,6 +11,10 @@ def as_vector(values: Array | tuple[float, ...]) -> Vector:
     return float(values[0]), float(values[1]), float(values[2])
 
 
+def as_rows(matrix: Array) -> tuple[Vector, Vector, Vector]:
+    return as_vector(matrix[0]), as_vector(matrix[1]), as_vector(matrix[2])
+
+
 @inlined
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

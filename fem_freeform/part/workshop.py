@@ -1,18 +1,16 @@
 """What a workshop asks before it makes a part."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fem_freeform.arrays import Array, unit_vectors
-from fem_freeform.design.outline import Outline
-from fem_freeform.surface.face import Body, Face
-from fem_freeform.surface.facets import body_mesh
-from fem_freeform.surface.survey import Survey, handedness, outward_signs, thicknesses
+from fem_freeform.part.faces import Cap, Part
+from fem_freeform.part.mesh import working_mesh
+from fem_freeform.part.moulding import least_draft, undercuts
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.surface.samples import Samples
 
-_FACETS = 40_000
-# The share of the aperture's area that the volume may lose at the rim.
-_RIM_TOLERANCE = 1e-4
 # A face counts as flat where its radius of curvature exceeds its width this many times.
 _FLAT = 1e6
 
@@ -43,56 +41,57 @@ class WorkshopFigures:
         volume: In cubic mm.
         thinnest: The least distance from front to back, along the rays.
         thickest: The greatest.
-        faces: Each freeform face, the front first.
+        draft: The least angle of its walls to z, in degrees.
+        undercuts: By face, the area in square mm that a mould or a cutter cannot reach along z.
+        faces: Each freeform optical face, in the light's order.
     """
 
     size: tuple[float, float, float]
     volume: float
     thinnest: float
     thickest: float
+    draft: float
+    undercuts: dict[str, float]
     faces: tuple[FaceFigures, ...]
 
 
-def workshop_figures(body: Body) -> WorkshopFigures:
-    """Measure a part."""
-    sides = zip((body.front, body.back), outward_signs(body), strict=True)
-    surveys = [(Survey(face), sign) for face, sign in sides if isinstance(face, Face)]
-    vertices, triangles = body_mesh(_with_fewer_corners(body), facets=_FACETS)
-    a, b, c = (vertices - vertices[0]).take(triangles.T, 0)
-    x, y, z = (float(np.ptp(column)) for column in np.vstack([vertices, *(each.points for each, _ in surveys)]).T)
-    gaps = thicknesses(body)
+def workshop_figures(part: Part) -> WorkshopFigures:
+    """Measure a solid part."""
+    assert part.thickness is not None
+    caps = sorted((face for face in part.faces if isinstance(face, Cap)), key=lambda cap: cap.step or 0)
+    optical = [
+        (Samples(cap.surface), cap.outward)
+        for cap in caps
+        if isinstance(cap.surface, Freeform) and cap.step is not None
+    ]
+    mesh = working_mesh(part)
+    points = [mesh.vertices, *(loop.points for loop in part.loops), *(samples.points for samples, _ in optical)]
+    x, y, z = np.ptp(np.vstack(points), axis=0).tolist()
     return WorkshopFigures(
         size=(x, y, z),
-        volume=float(_dot(a, np.cross(b, c)).sum() / 6),
-        thinnest=float(gaps.min()),
-        thickest=float(gaps.max()),
-        faces=tuple(_face_figures(survey, sign) for survey, sign in surveys),
+        volume=float(_dot(mesh.centres - mesh.vertices[0], mesh.areas).sum() / 3),
+        thinnest=part.thickness[0],
+        thickest=part.thickness[1],
+        draft=least_draft(part),
+        undercuts=undercuts(part),
+        faces=tuple(_face_figures(samples, sign) for samples, sign in optical),
     )
 
 
-def _with_fewer_corners(body: Body) -> Body:
-    """The body without most of the thousands of vertices on a curved rim, which would take most of the time."""
-    if isinstance(body.back, Face):
-        return body
-    aperture = body.front.aperture
-    simpler = Outline(aperture.region.simplify(_RIM_TOLERANCE * aperture.area / aperture.region.length))
-    return replace(body, front=replace(body.front, aperture=simpler))
-
-
-def _face_figures(survey: Survey, outward_sign: int) -> FaceFigures:
-    face, axis = survey.face, survey.face.bundle.axes[2]
-    points, along_u, along_v = survey.points, survey.values((1, 0)), survey.values((0, 1))
+def _face_figures(samples: Samples, outward_sign: int) -> FaceFigures:
+    face, axis = samples.face, samples.face.bundle.axes[2]
+    points, along_u, along_v = samples.points, samples.values((1, 0)), samples.values((0, 1))
     normals = unit_vectors(np.cross(along_u, along_v))
     # The two fundamental forms, with curvature positive where the face bends towards the air.
     e, f, g = _dot(along_u, along_u), _dot(along_u, along_v), _dot(along_v, along_v)
-    uu, uv, vv = (outward_sign * _dot(survey.values(derivative), normals) for derivative in [(2, 0), (1, 1), (0, 2)])
+    uu, uv, vv = (outward_sign * _dot(samples.values(derivative), normals) for derivative in [(2, 0), (1, 1), (0, 2)])
     mean = (e * vv - 2 * f * uv + g * uu) / (2 * (e * g - f**2))
     spread = np.sqrt(np.maximum(mean**2 - (uu * vv - uv**2) / (e * g - f**2), 0))
     hollowest, sharpest = float((mean + spread).max()), float((np.abs(mean) + spread).max())
     flat = 1 / (_FLAT * np.ptp(points @ face.bundle.axes[0]))
     return FaceFigures(
         sag=float(np.ptp(points @ axis)),
-        steepest_slope=float(np.degrees(np.arccos(np.clip((handedness(face) * normals @ axis).min(), -1, 1)))),
+        steepest_slope=float(np.degrees(np.arccos(np.clip((face.bundle.hand * normals @ axis).min(), -1, 1)))),
         smallest_radius=1 / sharpest if sharpest > flat else np.inf,
         largest_tool_radius=1 / hollowest if hollowest > flat else None,
     )

@@ -1,0 +1,1 @@
+"""Solid parts as lists of named faces, which the tracer, the exporters and the pictures all read."""

@@ -1,0 +1,56 @@
+"""Where a part's plain back goes: a plane or a sphere, before or behind its freeform surface."""
+
+import numpy as np
+
+from fem_freeform.design.bundle import Bundle
+from fem_freeform.errors import DesignError
+from fem_freeform.part.loops import Level
+from fem_freeform.part.walls import width_of
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.surface.samples import Samples, vertex_of
+
+# The thinnest point, as a share of the face's width: by default, and the least that still counts as material.
+WORKABLE = 0.05
+_LEAST = 1e-4
+
+
+def back_of(freeform: Freeform, rays: Bundle, thickness: float | None, *, side: int, flange: float = 0.0) -> Level:
+    """The back at one distance along some rays.
+
+    Args:
+        freeform: The front.
+        rays: They cross both.
+        thickness: In mm along them, at the centre of the aperture's bounding box. None picks a workable one.
+        side: 1 if they meet the back after the front; else -1.
+        flange: The thickness of a flange on the back, which the front must stand clear of.
+
+    Raises:
+        DesignError: If the thickness leaves no material somewhere, or no cavity.
+    """
+    points = Samples(freeform).points
+    lengths, middle = rays.lengths(points), float(rays.lengths(vertex_of(freeform)))
+    needed, width = float((side * (lengths - middle)).max()), width_of(points, rays)
+    is_hollow = rays.radial and side < 0
+    spare = min(WORKABLE * width, lengths.min() / 4) if is_hollow else WORKABLE * width
+    advised = round(max(needed, 0) + float(max(spare, flange + spare / 4)), 1 - int(np.floor(np.log10(spare))))
+    least = needed + flange + min(_LEAST * width, spare / 2)
+    thickness = advised if thickness is None else thickness
+    remedy = f"{advised:g} mm would do, or leave optic.thickness out."
+    if not least < thickness < np.inf:
+        lack = "no wall above the flange" if flange else "no material"
+        raise DesignError(
+            f"optic.thickness of {thickness:g} mm leaves {lack} where the part is thinnest. "
+            f"It needs more than {least:.4g} mm; {remedy}"
+        )
+    if is_hollow and thickness >= middle - _LEAST * spare:
+        raise DesignError(
+            f"optic.thickness of {thickness:g} mm leaves no cavity around the source. "
+            f"It needs more than {least:.4g} mm and less than {middle:.4g} mm; {remedy}"
+        )
+    return Level(rays, middle + side * thickness)
+
+
+def thickness_between(freeform: Freeform, back: Level) -> tuple[float, float]:
+    """The least and the most, along the back's rays."""
+    gaps = np.abs(back.bundle.lengths(Samples(freeform).points) - back.length)
+    return float(gaps.min()), float(gaps.max())

@@ -1,0 +1,60 @@
+"""The parts that a scene asks for."""
+
+from fem_freeform.design.bundle import Bundle, Refracted
+from fem_freeform.design.scene import Scene
+from fem_freeform.errors import DesignError
+from fem_freeform.part.apertures import cap_of, convex
+from fem_freeform.part.faces import Part
+from fem_freeform.part.lenses import flat_lens, plain_lens, two_face_lens
+from fem_freeform.part.loops import Level
+from fem_freeform.part.mirrors import block_mirror, shell_mirror
+from fem_freeform.part.moulding import crosses_itself
+from fem_freeform.part.walls import Mount
+from fem_freeform.surface.freeform import Freeform
+
+
+def mount_of(scene: Scene) -> Mount:
+    """The design's flange and draft."""
+    optic, scale = scene.design.optic, scene.millimetres
+    return Mount(optic.flange and (optic.flange[0] * scale, optic.flange[1] * scale), optic.draft)
+
+
+def build_parts(scene: Scene, freeforms: tuple[Freeform, ...]) -> tuple[Part, ...]:
+    """One lens, one mirror or two mirrors.
+
+    Raises:
+        LimitError: If the surfaces leave no room for a solid.
+        DesignError: If a key asks for a solid that cannot be.
+    """
+    optic, mount = scene.design.optic, mount_of(scene)
+    thickness = optic.thickness and optic.thickness * scene.millimetres
+    parts: tuple[Part, ...]
+    if not scene.is_lens:
+        names = ["first mirror", "second mirror"] if scene.has_two_faces else ["mirror"]
+        parts = tuple(
+            shell_mirror(freeform, optic.shell * scene.millimetres, mount, name=name, step=step)
+            if optic.shell
+            else block_mirror(freeform, thickness, mount, name=name, step=step)
+            for step, (name, freeform) in enumerate(zip(names, freeforms, strict=True))
+        )
+    elif scene.has_two_faces:
+        parts = (two_face_lens(freeforms[0], freeforms[1], mount),)
+    elif isinstance(rays := scene.incident_rays, Refracted):
+        footprint = rays.entries(scene.intake.outline.hull.rim(256))
+        parts = (flat_lens(freeforms[0], Level(Bundle(radial=False), rays.gap), mount, footprint),)
+    else:
+        parts = (plain_lens(freeforms[0], thickness, mount, emitter_radius=scene.emitter_radius),)
+    if (mount or optic.shell) and any(map(crosses_itself, parts)):
+        keys = " and ".join(f"optic.{key}" for key in ("flange", "draft", "shell") if getattr(optic, key) is not None)
+        raise DesignError(
+            f"with {keys} this part would pass through itself, as its face overhangs its rim. Remove one of these "
+            "keys, or make the source's domain smaller."
+        )
+    return parts
+
+
+def bare_faces(entrance: Freeform, exit: Freeform) -> Part:
+    """Just the two surfaces of a lens that cannot be made solid, so that its light can still be shown."""
+    sides = (entrance, "entrance"), (exit, "exit")
+    caps = (cap_of(convex(each), name=name, facing=-1, step=step) for step, (each, name) in enumerate(sides))
+    return Part(name="lens", faces=tuple(caps), thickness=None)

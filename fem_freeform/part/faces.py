@@ -1,0 +1,99 @@
+"""A solid part: a list of named faces, each two of which meet along a loop."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from fem_freeform.arrays import Array
+from fem_freeform.part.loops import Level, Loop, signed_area
+from fem_freeform.surface.freeform import Freeform
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cap:
+    """A piece of a plane, a sphere or a freeform surface.
+
+    Attributes:
+        name: What a workshop would call it.
+        surface: The surface.
+        loops: Its outer boundary, and then its holes.
+        facing: 1 if the air lies further along the rays of the surface's bundle, and -1 if the material does.
+        step: If the light is meant to meet it, how many faces the light has met before.
+    """
+
+    name: str
+    surface: Freeform | Level
+    loops: tuple[Loop, ...]
+    facing: int
+    step: int | None = None
+
+    @property
+    def outward(self) -> int:
+        """1 if a turn that is anticlockwise in the surface's coordinates is so from outside; else -1."""
+        return self.facing * self.surface.bundle.hand
+
+    def coordinates(self, loop: Loop) -> Array:
+        """Of the points of one of its loops."""
+        if isinstance(self.surface, Level):
+            return self.surface.bundle.coordinates(loop.points)
+        assert loop.course is not None
+        return loop.course
+
+    def keeps_left(self, loop: Loop) -> bool:
+        """Whether the cap lies to the left of one of its loops, in its coordinates."""
+        return (signed_area(self.coordinates(loop)) > 0) == (loop is self.loops[0])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Band:
+    """Straight lines between the like places of two loops: a smooth panel for each of their edges.
+
+    Attributes:
+        name: What a workshop would call it.
+        loops: The two loops. A face earlier in the part has the first as well.
+        step: As for a `Cap`.
+    """
+
+    name: str
+    loops: tuple[Loop, Loop]
+    step: int | None = None
+
+
+type Face = Cap | Band
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Part:
+    """A lens or a mirror.
+
+    Attributes:
+        name: Such as "lens" or "second mirror".
+        faces: They close around the material, unless `thickness` is None.
+        thickness: The least and the most from front to back, in mm; or None for bare surfaces that bound no solid.
+    """
+
+    name: str
+    faces: tuple[Face, ...]
+    thickness: tuple[float, float] | None
+
+    @property
+    def is_solid(self) -> bool:
+        return self.thickness is not None
+
+    @cached_property
+    def loops(self) -> list[Loop]:
+        """Each loop once."""
+        return list(dict.fromkeys(loop for face in self.faces for loop in face.loops))
+
+    @cached_property
+    def senses(self) -> dict[tuple[Face, Loop], bool]:
+        """Whether a face lies to the left of one of its loops, as seen from outside."""
+        senses: dict[tuple[Face, Loop], bool] = {}
+        latest: dict[Loop, bool] = {}
+        for face in self.faces:
+            for loop in face.loops:
+                if isinstance(face, Cap):
+                    latest[loop] = face.keeps_left(loop) == (face.outward > 0)
+                else:
+                    latest[loop] = not latest[face.loops[0]]
+                senses[face, loop] = latest[loop]
+        return senses

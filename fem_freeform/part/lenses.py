@@ -1,0 +1,111 @@
+"""Lenses from their freeform surfaces."""
+
+import numpy as np
+
+from fem_freeform.arrays import Array
+from fem_freeform.design.bundle import Bundle
+from fem_freeform.design.outline import Outline
+from fem_freeform.errors import DesignError, LimitError
+from fem_freeform.part.apertures import above, cap_of, convex, in_one_piece
+from fem_freeform.part.backs import back_of, thickness_between
+from fem_freeform.part.bodies import along_rays, barrel, slab
+from fem_freeform.part.faces import Cap, Part
+from fem_freeform.part.loops import Level, loop_on
+from fem_freeform.part.walls import SLIVER, Mount, walls_down
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.surface.samples import Samples, lengths_on, vertex_of
+
+# In degrees: the skirt before a freeform entrance opens at least so wide, to stay out of the incoming light.
+_SKIRT = 30.0
+# The least ratio of a cavity's radius to its emitter's, and of the foot's to the cavity's.
+_CLEARANCE, _FOOTING = 1.1, 1.05
+
+
+def plain_lens(exit: Freeform, thickness: float | None, mount: Mount, *, emitter_radius: float = 0.0) -> Part:
+    """A lens that light enters squarely: a plate in a beam, or a dome around a point source.
+
+    Raises:
+        DesignError: If the thickness leaves no material somewhere, or no room for the emitter.
+    """
+    rays = exit.bundle
+    if mount and rays.radial:
+        return _standing_dome(exit, thickness, mount, emitter_radius)
+    exit = in_one_piece(exit)
+    front, back = _exit_cap(exit), back_of(exit, rays, thickness, side=-1, flange=mount.flange_thickness)
+    faces = slab(front, back, mount, name="entrance", step=0) if mount else along_rays(front, back, "entrance", step=0)
+    return Part(name="lens", faces=faces, thickness=thickness_between(exit, back))
+
+
+def flat_lens(exit: Freeform, entrance: Level, mount: Mount, footprint: Array) -> Part:
+    """A lens on a point source that stands on its flat entrance, which the designed light meets at `footprint`.
+
+    Raises:
+        LimitError: If the exit dips into the entrance, other than at its rim.
+    """
+    whole = convex(exit)
+    exit = _standing_on(whole, entrance, mount)
+    if (lowest := Samples(exit).points[:, 2].min()) <= entrance.length:
+        raise LimitError(f"the lens's exit would lie up to {entrance.length - lowest:.3g} mm before its entrance.")
+    front = _exit_cap(exit)
+    # Rays whose piece of the exit was cut away need no entrance either.
+    is_cut = exit.aperture.area < whole.aperture.area
+    faces = slab(front, entrance, mount, name="entrance", step=0, around=None if is_cut else footprint)
+    return Part(name="lens", faces=faces, thickness=thickness_between(exit, entrance))
+
+
+def two_face_lens(entrance: Freeform, exit: Freeform, mount: Mount) -> Part:
+    """A lens between two surfaces. Its wall stands around both, since rays cross from rim to rim askew.
+
+    Raises:
+        LimitError: If the surfaces cross.
+    """
+    entrance, exit = convex(entrance), convex(exit)
+    gaps = np.concatenate([-_gaps(exit, entrance), -_gaps(entrance, exit)])
+    gaps = gaps if len(gaps) else np.linalg.norm(vertex_of(exit) - vertex_of(entrance), keepdims=True)
+    if not gaps.min() > 0:
+        raise LimitError(f"the lens's two faces cross by {-gaps.min():.3g} mm.")
+    front = cap_of(exit, name="exit", facing=-1, step=1)
+    back = cap_of(entrance, name="entrance", facing=-1, step=0)
+    frame = Bundle(radial=False, axes=entrance.bundle.axes)
+    faces = barrel(front, back, frame, mount, skirt=max(_SKIRT, mount.draft or 0))
+    return Part(name="lens", faces=faces, thickness=(float(gaps.min()), float(gaps.max())))
+
+
+def _exit_cap(exit: Freeform) -> Cap:
+    return cap_of(exit, name="exit", facing=1, step=1)
+
+
+def _standing_on(exit: Freeform, base: Level, mount: Mount) -> Freeform:
+    """What is left of a surface above a base, its flange and a sliver of wall."""
+    sliver = SLIVER * (vertex_of(exit)[2] - base.length)
+    return above(exit, base.length + mount.flange_thickness + sliver)
+
+
+def _standing_dome(exit: Freeform, thickness: float | None, mount: Mount, emitter_radius: float) -> Part:
+    """The cavity is a whole hemisphere, and the base lies in the emitter's plane."""
+    base = Level(Bundle(radial=False), 0.0)
+    exit = _standing_on(convex(exit), base, mount)
+    cavity = back_of(exit, exit.bundle, thickness, side=-1)
+    if cavity.length < _CLEARANCE * emitter_radius:
+        thinner = ", or lower optic.thickness" if thickness else ""
+        raise DesignError(
+            f"the cavity's radius of {cavity.length:.3g} mm does not clear the emitter, which needs "
+            f"{_CLEARANCE * emitter_radius:.3g} mm; raise optic.distance{thinner}."
+        )
+    front, mouth = _exit_cap(exit), loop_on(cavity, Outline.disc(1).rings[0])
+    walls, feet = walls_down(front.loops, base, mount, _FOOTING * mouth.points)
+    faces = (
+        front,
+        *walls,
+        Cap(name="base", surface=base, loops=(*feet, mouth), facing=-1),
+        Cap(name="entrance", surface=cavity, loops=(mouth,), facing=-1, step=0),
+    )
+    return Part(name="lens", faces=faces, thickness=thickness_between(exit, cavity))
+
+
+def _gaps(surface: Freeform, other: Freeform) -> Array:
+    """How much further along its own rays a surface lies than the other, where they face each other."""
+    points = Samples(other).points
+    rays = surface.bundle.coordinates(points)
+    facing = surface.aperture.holds(rays)
+    return lengths_on(surface, rays[facing]) - surface.bundle.lengths(points[facing])

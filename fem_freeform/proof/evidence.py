@@ -1,0 +1,119 @@
+"""Measuring a finished optic. Nothing here says whether a figure is good."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fem_freeform.design.scene import Scene
+from fem_freeform.optics.feasibility import Strain
+from fem_freeform.parallel import threads, together
+from fem_freeform.part.mesh import Mesh, mesh_of
+from fem_freeform.part.workshop import WorkshopFigures, workshop_figures
+from fem_freeform.progress import Progress
+from fem_freeform.synthesis.attempts import Attempt
+from fem_freeform.synthesis.effort import facet_count, ray_count
+from fem_freeform.synthesis.outcome import Outcome
+from fem_freeform.tracing.conditions import built_conditions
+from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.reality import Reality, study_reality
+from fem_freeform.tracing.tracer import Obstruction, Paths, Tracer
+
+_PATHS = 1500
+_FACET_RAYS = 2_000_000
+# In widths of a beam: light that is still within it so far off has gone straight back.
+_FAR_OFF = 20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence:
+    """An optic and its measurements.
+
+    Attributes:
+        outcome: The optic.
+        ideal: The trace with an ideal source and no losses.
+        designed: The trace that the solver aims at: the ideal one, or with `optic.fresnel` the one with losses.
+        built: The trace with the source as it is stated, and all losses.
+        reality: The study of the real source, if the design states one.
+        strain: How near the rays come to a physical limit.
+        paths: A thousand or so ideal rays.
+        obstructions: What stands in the ideal light.
+        returned: The share of a beam that ends in its own path.
+        meshes: Each solid's STL mesh.
+        workshop: Each solid's figures.
+        facet_error: The ideal error with the STL's facets in place of the true faces, if there are solids.
+    """
+
+    outcome: Outcome
+    ideal: Trace
+    designed: Trace
+    built: Trace
+    reality: Reality | None
+    strain: Strain
+    paths: Paths
+    obstructions: list[Obstruction]
+    returned: float
+    meshes: tuple[Mesh, ...]
+    workshop: tuple[WorkshopFigures, ...]
+    facet_error: float | None
+
+    @property
+    def leading(self) -> Trace:
+        """The light that the user will see: the real source's, if the design states one."""
+        return self.built if self.reality else self.designed
+
+
+def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
+    """All ranks must call this."""
+    outcome, tracer, scene = attempt.outcome, attempt.tracer, attempt.outcome.scene
+    reality, rays, facet_error = None, ray_count(scene), None
+    if scene.states_reality:
+        with progress.stage("trace", "Tracing the real source"):
+            reality = study_reality(tracer, built_conditions(scene), rays, corrected=outcome.is_corrected)
+    with progress.stage("parts", "Measuring the part"):
+        jobs: list[Callable[[], Any]] = [
+            partial(_faceted, attempt),
+            lambda: tuple(map(workshop_figures, outcome.solids)),
+            tracer.obstructions,
+            partial(tracer.paths, _PATHS),
+            lambda: outcome.strain,
+        ]
+        with together(comm), threads(comm) as pool:
+            faceted, workshop, obstructions, paths, hardest = pool.map(lambda job: job(), jobs)
+        if outcome.solids:
+            facet_error = faceted.trace(min(rays, _FACET_RAYS), detail=1).error
+    return Evidence(
+        outcome=outcome,
+        ideal=attempt.lossless,
+        designed=attempt.trace,
+        built=reality.trace if reality else attempt.lossy,
+        reality=reality,
+        strain=hardest,
+        paths=paths,
+        obstructions=obstructions,
+        returned=_returned(scene, paths),
+        # Copies leave the search trees behind.
+        meshes=tuple(map(replace, faceted.meshes or ())),
+        workshop=workshop,
+        facet_error=facet_error,
+    )
+
+
+def _faceted(attempt: Attempt) -> Tracer:
+    """A tracer for the STL files' own triangles."""
+    facets = facet_count(attempt.outcome.scene)
+    meshes = tuple(mesh_of(part, facets, in_single_precision=True) for part in attempt.outcome.solids)
+    return replace(attempt.tracer, meshes=meshes).ready() if meshes else attempt.tracer
+
+
+def _returned(scene: Scene, paths: Paths) -> float:
+    """A beam comes from anywhere up its own path, so only light that ends there is in its way."""
+    if scene.source_rays.radial:
+        return 0.0
+    reach = np.where(np.isinf(paths.reach), _FAR_OFF * scene.source.outline.size.max(), paths.reach)
+    ends = paths.last + reach[:, None] * paths.direction
+    return float(paths.flux[scene.source.outline.holds(ends[:, :2]) & (ends[:, 2] < paths.first[:, 2])].sum())

@@ -1,0 +1,89 @@
+"""What the measurements mean: the thresholds, and which of them a design has passed."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from fem_freeform.proof.evidence import Evidence
+from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.tracer import Obstruction
+
+# A design is poor past this error, or past the smaller one if the iteration did not settle or met a physical limit.
+POOR_ERROR = 0.1
+_DOUBTFUL_ERROR = 0.03
+_POOR_MISSED = 0.03
+# A real source limits a design if it takes the error past POOR_ERROR and adds at least this; past the second, most
+# of the light is out of place.
+_NOTABLE_BLUR, _LOST_ERROR = 0.05, 1.0
+# Shares of the flux: obstructions above the first are reported, and above the second make a design poor.
+NOTABLE, _RUINOUS = 0.002, 0.02
+# The same for two surfaces' root-mean-square direction error, in mrad.
+_NOTABLE_AIM, _RUINOUS_AIM = 1.0, 10.0
+_NEAR_LIMIT_DEGREES = 3.0
+_NOTABLE_FACET_ERROR = 0.05
+
+
+class Topic(Enum):
+    """What a finding is about."""
+
+    ERROR = auto()
+    NO_SOLID = auto()
+    OBSTRUCTION = auto()
+    RETURNED = auto()
+    AIM = auto()
+    LIMIT = auto()
+    UNDERCUT = auto()
+    FACETS = auto()
+    UNCORRECTED = auto()
+    SOURCE = auto()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that the user must be told. A fault makes the design poor."""
+
+    topic: Topic
+    is_fault: bool = False
+    obstruction: Obstruction | None = None
+
+
+def judge(evidence: Evidence, solved: Trace) -> list[Finding]:
+    """The findings, the gravest first. `solved` is the designed light from before any correction."""
+    outcome, ideal, hardest = evidence.outcome, evidence.ideal, evidence.strain
+    is_doubtful = not outcome.settled or hardest.beyond > NOTABLE
+    is_accurate = solved.error <= (_DOUBTFUL_ERROR if is_doubtful else POOR_ERROR) and solved.missed <= _POOR_MISSED
+    aim = ideal.direction_error or 0.0
+    is_limited = evidence.reality is not None and not evidence.built.error <= bearable_error(solved)
+    wants_mould = outcome.scene.design.optic.draft is not None
+    checks = [
+        (not is_accurate, Finding(Topic.ERROR, is_fault=True)),
+        (outcome.flaw is not None, Finding(Topic.NO_SOLID, is_fault=True)),
+        *(
+            (each.share > NOTABLE, Finding(Topic.OBSTRUCTION, is_fault=each.share > _RUINOUS, obstruction=each))
+            for each in evidence.obstructions
+        ),
+        (aim > _NOTABLE_AIM, Finding(Topic.AIM, is_fault=aim > _RUINOUS_AIM)),
+        (is_limited, Finding(Topic.SOURCE, is_fault=is_accurate and not evidence.built.error <= _LOST_ERROR)),
+        (evidence.returned > NOTABLE, Finding(Topic.RETURNED)),
+        (hardest.margin < _NEAR_LIMIT_DEGREES, Finding(Topic.LIMIT, is_fault=not is_accurate and hardest.beyond > 0)),
+        (wants_mould and any(part.undercuts for part in evidence.workshop), Finding(Topic.UNDERCUT)),
+        ((evidence.facet_error or 0) > ideal.error + _NOTABLE_FACET_ERROR, Finding(Topic.FACETS)),
+        (outcome.correction is not None and not outcome.is_corrected, Finding(Topic.UNCORRECTED)),
+    ]
+    return [finding for holds, finding in checks if holds]
+
+
+def bearable_error(solved: Trace) -> float:
+    """The most error with the real source that still counts as good."""
+    return max(POOR_ERROR, solved.error + _NOTABLE_BLUR)
+
+
+def grade_of(findings: list[Finding]) -> str:
+    """ "good", "limited" by its source, or "poor"."""
+    if any(finding.is_fault for finding in findings):
+        return "poor"
+    return "limited" if any(finding.topic is Topic.SOURCE for finding in findings) else "good"
+
+
+def is_physical(findings: list[Finding]) -> bool:
+    """Whether a design is poor for its layout, so that a finer solve would not help."""
+    return any(each.is_fault and each.topic in (Topic.NO_SOLID, Topic.OBSTRUCTION, Topic.LIMIT) for each in findings)

@@ -1,0 +1,43 @@
+"""A scene as the solver's problem."""
+
+from functools import partial
+
+import numpy as np
+
+from fem_freeform.design.scene import Scene
+from fem_freeform.design.schema import Solver, node_count
+from fem_freeform.optics.feasibility import transmission
+from fem_freeform.optics.model import anchor_of, scene_kernel
+from fem_freeform.solver.problem import Problem
+from fem_freeform.solver.schemes import Settings
+
+
+def problem_of(scene: Scene) -> Problem:
+    """The transport problem of a scene."""
+    kernel, anchor, design = scene_kernel(scene), anchor_of(scene), scene.design
+    # The rays do not cross where each one's optical path is a minimum, which is where P has the sign of H_w.
+    rate = kernel.path_rate(scene.intake.outline.center[None], scene.target.outline.center[None], np.array([anchor]))
+    return Problem(
+        source=scene.intake,
+        target=scene.target,
+        model=kernel,
+        convexity=1.0 if (rate[0] > 0) != design.optic.crossed else -1.0,
+        anchor=anchor,
+        anchor_mean=design.solver.anchor == "mean",
+        # With a far target and straight rays, H is linear in w or exp(w), which is the case of a cost function.
+        coupled=design.target.type != "far" or scene.has_flat_entrance,
+        transmission=partial(transmission, scene) if design.optic.fresnel else None,
+    )
+
+
+def settings_for(solver: Solver, source_roughness: float, target_roughness: float) -> Settings:
+    """The solver's settings for a design's keys."""
+    is_paper = solver.scheme == "paper"
+    prefers_reversed = target_roughness > source_roughness + 1e-6 and not is_paper
+    return Settings(
+        nodes=node_count(solver),
+        reversed=prefers_reversed if solver.direction == "auto" else solver.direction == "reversed",
+        plain=is_paper,
+        iterations=solver.iterations,
+        petsc=solver.petsc,
+    )

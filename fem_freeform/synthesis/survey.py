@@ -1,0 +1,85 @@
+"""A first look at a scene, on a coarse mesh: its physical limits, and where a flat entrance should go."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fem_freeform.design.scene import Scene
+from fem_freeform.design.schema import Solver
+from fem_freeform.errors import DesignError
+from fem_freeform.optics.feasibility import HOPELESS, Strain, check_reach, strain
+from fem_freeform.optics.model import surface_points
+from fem_freeform.parallel import together
+from fem_freeform.part.backs import WORKABLE
+from fem_freeform.part.building import build_parts, mount_of
+from fem_freeform.solver.direction import roughness
+from fem_freeform.solver.schemes import solve_map
+from fem_freeform.solver.solution import MapFields
+from fem_freeform.surface.shaping import shape_freeforms
+from fem_freeform.synthesis.posing import problem_of, settings_for
+from fem_freeform.tracing.tracer import Tracer
+
+_NODES = 1000
+# As shares of the lens's height: the gap that is tried first and is the least to be chosen, and when to stop trying.
+_LEAST_GAP, _NEAR_ENOUGH = 0.02, 0.003
+
+
+def survey(scene: Scene, comm: MPI.Comm) -> tuple[Strain, MapFields]:
+    """How near the design is to its physical limits, and the coarse map that shows it.
+
+    Raises:
+        LimitError: If it is far past them.
+    """
+    with together(comm):
+        check_reach(scene)
+    fields = _coarse_map(scene, comm)
+    hardest = strain(scene, *fields.rays(), fields.flux)
+    # A lens's second face rests on its first, so a few impossible rays can ruin all the others.
+    may_spread = scene.is_lens and scene.has_two_faces and hardest.beyond > 0
+    if hardest.beyond > HOPELESS or (may_spread and rough_losses(scene, fields, comm)[0] > HOPELESS):
+        raise hardest.refusal(scene)
+    return hardest, fields
+
+
+def rough_losses(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[float, float]:
+    """With the part that a coarse map makes: the shares of the light that miss, and that something stands in."""
+    freeforms = shape_freeforms(scene, fields, comm)
+    try:
+        tracer = Tracer(scene, build_parts(scene, freeforms), MPI.COMM_SELF)
+        return tracer.trace(50_000, detail=1).missed, sum(each.share for each in tracer.obstructions())
+    except DesignError:
+        return 1.0, 1.0
+
+
+def seated(scene: Scene, comm: MPI.Comm) -> Scene:
+    """The scene, with a flat entrance that the design has not placed put as far from the source as is workable."""
+    if scene.gap is not None or not scene.has_flat_entrance:
+        return scene
+    height, flange = float(scene.first_vertex[2]), mount_of(scene).flange_thickness
+
+    def spare_at(gap: float) -> float:
+        trial = replace(scene, gap=gap)
+        fields = survey(trial, comm)[1]
+        points = surface_points(trial, fields.x, fields.u1)
+        workable = WORKABLE * np.ptp(points[:, :2], axis=0).max()
+        return float(points[:, 2].min() - gap - max(workable, flange + workable / 4))
+
+    low, high = _LEAST_GAP * height, height
+    spare = spare_at(low)
+    for _ in range(12):
+        # A plate thins by just what its gap grows, and a dome's rim by far more; so steps are halved if they overshoot.
+        gap = min(low + spare, (low + 7 * high) / 8 if high == height else (low + high) / 2)
+        if gap - low < _NEAR_ENOUGH * height:
+            break
+        if (found := spare_at(gap)) > -_NEAR_ENOUGH * height:
+            low, spare = gap, found
+        else:
+            high = gap
+    return replace(scene, gap=float(f"{low:.3g}"))
+
+
+def _coarse_map(scene: Scene, comm: MPI.Comm) -> MapFields:
+    settings = settings_for(Solver(nodes=_NODES), roughness(scene.intake), roughness(scene.target))
+    return solve_map(problem_of(scene), settings, comm).gathered(comm)

@@ -1,0 +1,116 @@
+"""The rays that a source sends out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fem_freeform.arrays import Array, inlined
+from fem_freeform.design.density import bilinear
+from fem_freeform.design.outline import Bands, Box, is_inside
+from fem_freeform.design.scene import Scene
+from fem_freeform.tracing.conditions import Conditions
+from fem_freeform.vectors import Vector, along, as_rows, as_vector, times
+
+# Irrational steps, as 64-bit fractions, spread the rays evenly in four dimensions; the first runs in order.
+# Of the roots of small primes, these two have the fewest near-resonances with the golden ratio, which show as hatching.
+_GOLDEN, _THIRD, _FOURTH = (np.uint64(int(step % 1 * 2**64)) for step in ((5**0.5 - 1) / 2, 31**0.5, 37**0.5))
+
+
+class SourceData(NamedTuple):
+    """A source as compiled code reads it.
+
+    Attributes:
+        radial: Whether it is a point.
+        box: The rectangle of coordinates that rays are spread over.
+        density: Pixels over the box.
+        domain: The source's outline.
+        within: Whether the rays are those inside the domain, or those outside.
+        plane: The z from which a beam's rays start.
+        chosen: If not empty, the coordinates of the rays to trace.
+        is_ideal: Whether the next four can be ignored.
+        extent: Half the emitter's width and height, or for a beam the sine of half its divergence, twice.
+        is_round: Whether the extent is of a disc.
+        shift: Its displacement.
+        turn: Its rotation.
+    """
+
+    radial: bool
+    box: Box
+    density: Array
+    domain: Bands
+    within: bool
+    plane: float
+    chosen: Array
+    is_ideal: bool
+    extent: tuple[float, float]
+    is_round: bool
+    shift: Vector
+    turn: tuple[Vector, Vector, Vector]
+
+
+def source_data(scene: Scene, conditions: Conditions, nearest: float, *, within: bool = True) -> SourceData:
+    """The light in the source's domain, or else the rest of the lamp's.
+
+    A beam starts from z = 0, or from `nearest` if a thick part reaches back past that.
+    """
+    radial, light = scene.source_rays.radial, scene.source if within else scene.lamp
+    assert light is not None
+    extent = (
+        np.multiply(conditions.source_size, scene.millimetres / 2)
+        if radial
+        else np.sin(np.radians(conditions.divergence / 2))
+    )
+    (cos_x, cos_y), (sin_x, sin_y) = np.cos(np.radians(conditions.tilt)), np.sin(np.radians(conditions.tilt))
+    about_x = np.array([[1, 0, 0], [0, cos_x, -sin_x], [0, sin_x, cos_x]])
+    turn = np.array([[cos_y, 0, sin_y], [0, 1, 0], [-sin_y, 0, cos_y]]) @ about_x
+    # A beam turns about the point where it meets the optic, as sunlight does; a point source about itself.
+    pivot = np.zeros(3) if radial else scene.first_vertex
+    width, height = np.broadcast_to(extent, 2)
+    return SourceData(
+        radial=radial,
+        box=light.outline.box,
+        density=light.values if within else light.lit,
+        domain=scene.source.outline.bands,
+        within=within,
+        plane=min(nearest, 0.0),
+        chosen=np.empty((0, 2)),
+        is_ideal=not (np.any(extent) or any(conditions.shift) or any(conditions.tilt)),
+        extent=(float(width), float(height)),
+        is_round=np.ndim(extent) == 0,
+        shift=as_vector(np.multiply(conditions.shift, scene.millimetres) + pivot - turn @ pivot),
+        turn=as_rows(turn),
+    )
+
+
+@inlined
+def _fraction(i: int, step: np.uint64) -> float:
+    return np.int64((np.uint64(i) * step) >> np.uint64(11)) / 2.0**53
+
+
+@inlined
+def emit(source: SourceData, i: int, count: int) -> tuple[float, Vector, Vector]:
+    """The flux, the start and the direction of one of `count` rays. Many have no flux."""
+    s, t = (i + 0.5) / count, _fraction(i, _GOLDEN)
+    x, y = source.box[0] + s * source.box[2], source.box[1] + t * source.box[3]
+    if len(source.chosen):
+        x, y, flux = source.chosen[i, 0], source.chosen[i, 1], 1.0
+    else:
+        flux = bilinear(source.density, s, t) if is_inside(source.domain, x, y) == source.within else 0.0
+    if source.radial:
+        inverse = 2 / (1 + x * x + y * y)
+        start, ray = (0.0, 0.0, 0.0), (x * inverse, y * inverse, inverse - 1)
+    else:
+        start, ray = (x, y, source.plane), (0.0, 0.0, 1.0)
+    if source.is_ideal or flux == 0:
+        return flux, start, ray
+    a, b = _fraction(i, _THIRD), _fraction(i, _FOURTH)
+    if source.is_round:
+        a, b = np.sqrt(a) * np.cos(2 * np.pi * b), np.sqrt(a) * np.sin(2 * np.pi * b)
+    else:
+        a, b = 2 * a - 1, 2 * b - 1
+    a, b = a * source.extent[0], b * source.extent[1]
+    if source.radial:
+        start = (a, b, 0.0)
+    else:
+        ray = (a, b, np.sqrt(1 - a * a - b * b))
+    return flux, along(times(source.turn, start), 1.0, source.shift), times(source.turn, ray)

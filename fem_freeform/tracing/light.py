@@ -1,0 +1,78 @@
+"""Traced light, and how it compares with the target."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fem_freeform.arrays import Array
+from fem_freeform.design.scene import Scene
+from fem_freeform.tracing.follow import FATES, REFLECTED, TOTALLY_REFLECTED, UNMET, Tally
+
+BINS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The light that an optic makes. Shares are of the flux in the source's domain, unless they are the lamp's.
+
+    Attributes:
+        error: The sum over 64 bins a side of |traced - wanted|, plus what missed, over the flux that is not lost
+            by reflection: 0 is perfect, and 2 the worst.
+        error_inside: The same sum for the light that lands, scaled to 1: the error of the pattern alone.
+        efficiency: The share that lands on the target, with any of the lamp's light from outside the domain.
+        missed: What `efficiency` and `reflected` lack of 1.
+        totally_reflected: The share that an optical face turns back, and that does not land.
+        reflected: The share lost to Fresnel reflection, or absorbed by mirrors.
+        direction_error: For two surfaces, the rays' root-mean-square departure from the wanted direction, in mrad.
+        path_spread: For two surfaces, the standard deviation of the optical path, in mm.
+        rays: How many were launched over the source's bounding box.
+        light: The share in each pixel of the target's bounding box, indexed [x, y].
+        lamp_efficiency: The share of all that the lamp emits which lands on the target.
+        account: Where all that the lamp emits goes, in shares that add up to 1.
+    """
+
+    error: float
+    error_inside: float
+    efficiency: float
+    missed: float
+    totally_reflected: float
+    reflected: float
+    direction_error: float | None
+    path_spread: float | None
+    rays: int
+    light: Array = field(repr=False)
+    lamp_efficiency: float | None = None
+    account: dict[str, float] = field(default_factory=dict, repr=False)
+
+    def figures(self) -> dict[str, float]:
+        """The numbers that apply, by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, int | float)}
+
+
+def compared(scene: Scene, domain: Tally, rest: Tally | None, rays: int, *, with_losses: bool) -> Trace:
+    """The figures of the light from the source's domain, and from the rest of the lamp, in shares of the first."""
+    column, collected = 0 if with_losses else 1, scene.collected or 1.0
+    image, own = domain.image[..., column], domain.fates[:, column]
+    light, fates = (image + rest.image[..., column], own + rest.fates[:, column]) if rest else (image.copy(), own)
+    account = fates * min(collected, 1 / fates.sum())
+    account[UNMET] += max(1 - account.sum(), 0)
+
+    nx, ny = scene.target.outline.grid_shape(BINS)
+    binned, wanted = light.reshape(nx, len(light) // nx, ny, -1).sum((1, 3)), scene.target.shares((nx, ny))
+    landed, kept = float(binned.sum()), max(1 - float(own[REFLECTED]), 1e-300)
+    missed = max(kept - landed, 0.0)
+    aim, path, squared_path = domain.aim[1:] / max(domain.aim[0], 1e-300)
+    return Trace(
+        error=float(np.abs(binned / kept - wanted).sum() + missed / kept),
+        error_inside=float(np.abs(binned / max(landed, 1e-300) - wanted).sum()),
+        efficiency=landed,
+        missed=missed,
+        totally_reflected=float(own[TOTALLY_REFLECTED]),
+        reflected=float(own[REFLECTED]),
+        direction_error=float(1e3 * np.sqrt(aim)) if scene.has_two_faces else None,
+        path_spread=float(np.sqrt(max(squared_path - path**2, 0))) if scene.has_two_faces else None,
+        rays=rays,
+        light=light,
+        lamp_efficiency=float(account[0]),
+        account=dict(zip(FATES, account.tolist(), strict=True)),
+    )

@@ -1,0 +1,116 @@
+"""Parts as compiled code reads them: triangles that tell which face a ray meets, and each face's true surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fem_freeform.arrays import Array, Indices
+from fem_freeform.bspline import DEGREE
+from fem_freeform.embree import Tree
+from fem_freeform.part.faces import Band, Cap, Face, Part
+from fem_freeform.part.loops import Level
+from fem_freeform.part.mesh import Mesh, Piece, working_mesh
+
+FACET, PLANE, SPHERE, SPLINE = range(4)
+# The columns of `SolidData.layout`.
+KIND, FACE, STEP, FIRST, SPANS_U, SPANS_V = range(6)
+# The control points of a straight line from 0 to 1, as one span of a cubic spline.
+_LINE = np.array([-1.0, 0.0, 1.0, 2.0])[:, None]
+
+
+class SolidData(NamedTuple):
+    """The surfaces of some parts.
+
+    Attributes:
+        surfaces: Each triangle's surface: a cap, or one panel of a band.
+        corners: For each triangle on a spline, its corners' parameters, counted in spans.
+        layout: For each surface: its kind, its face, that face's step or -1, and a spline's first point and spans.
+        shapes: For each surface: a plane's normal and offset or a sphere's centre and radius; and last, 1 if that
+            kind's own normal points out of the material, else -1.
+        nets: The control points of all splines, row after row.
+    """
+
+    surfaces: Indices
+    corners: Array
+    layout: Indices
+    shapes: Array
+    nets: Array
+
+
+class Solids:
+    """Some parts, ready to be traced.
+
+    Attributes:
+        faces: Those of all the parts, each with its part.
+        tree: Their triangles.
+        data: Their surfaces.
+    """
+
+    def __init__(self, parts: tuple[Part, ...], meshes: tuple[Mesh, ...] | None = None) -> None:
+        """With `meshes`, their flat facets are traced in place of the true surfaces."""
+        self.faces = [(part, face) for part in parts for face in part.faces]
+        chosen = meshes or tuple(map(working_mesh, parts))
+        self.tree = chosen[0].tree if len(chosen) == 1 else _joined(chosen)
+        self._layout: list[list[int]] = []
+        self._shapes: list[list[float]] = []
+        self._nets = [np.empty((0, 3))]
+        self._points = 0
+        surfaces, corners = [], [np.empty((0, 3, 2))]
+        pieces = (piece for mesh in chosen for piece in mesh.pieces)
+        for number, ((part, face), piece) in enumerate(zip(self.faces, pieces, strict=True)):
+            surfaces.append(np.full(len(piece.triangles), len(self._layout), np.int32))
+            if meshes:
+                self._add(FACET, number)
+            elif isinstance(face, Cap):
+                corners.append(self._add_cap(face, number, piece))
+            else:
+                panels, places = self._add_band(face, number, piece, is_forward=part.senses[face, face.loops[0]])
+                surfaces[-1] += panels
+                corners.append(places)
+        self.data = SolidData(
+            surfaces=np.concatenate(surfaces),
+            corners=np.concatenate(corners),
+            layout=np.array(self._layout, np.int64),
+            shapes=np.array(self._shapes, float),
+            nets=np.concatenate(self._nets),
+        )
+
+    @property
+    def steps(self) -> int:
+        """How many faces the designed light meets."""
+        return int(self.data.layout[:, STEP].max()) + 1
+
+    def _add(self, kind: int, number: int, sign: int = 1, shape: Array | None = None, net: Array | None = None) -> None:
+        face: Face = self.faces[number][1]
+        spans = [0, 0] if net is None else [count - DEGREE for count in net.shape[:2]]
+        self._layout.append([kind, number, -1 if face.step is None else face.step, self._points, *spans])
+        self._shapes.append([*(np.zeros(4) if shape is None else shape), sign])
+        if net is not None:
+            self._nets.append(net.reshape(-1, 3))
+            self._points += len(self._nets[-1])
+
+    def _add_cap(self, cap: Cap, number: int, piece: Piece) -> Array:
+        surface, rays, corners = cap.surface, cap.surface.bundle, piece.parameters[piece.triangles]
+        if not isinstance(surface, Level):
+            spline = surface.spline
+            self._add(SPLINE, number, cap.outward, net=spline.net)
+            return (corners - spline.low) * (spline.spans / (spline.high - spline.low))
+        if rays.radial:
+            self._add(SPHERE, number, cap.facing, np.append(rays.origin, surface.length))
+        else:
+            self._add(PLANE, number, cap.facing, np.append(rays.axes[2], rays.axes[2] @ rays.origin + surface.length))
+        return corners
+
+    def _add_band(self, band: Band, number: int, piece: Piece, *, is_forward: bool) -> tuple[Indices, Array]:
+        for near, far in zip(*(loop.curves for loop in band.loops), strict=True):
+            self._add(SPLINE, number, 1 if is_forward else -1, net=near[:, None] + _LINE * (far - near)[:, None])
+        corners = piece.parameters[piece.triangles]
+        panels = corners[..., 0].mean(1).astype(np.int32)
+        corners[..., 0] = (corners[..., 0] - panels[:, None]) * np.diff(band.loops[0].stops)[panels, None]
+        return panels, corners
+
+
+def _joined(meshes: tuple[Mesh, ...]) -> Tree:
+    firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])])
+    triangles = [mesh.triangles + first for mesh, first in zip(meshes, firsts, strict=True)]
+    return Tree(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(triangles))

@@ -1,0 +1,78 @@
+"""Where a ray meets the target."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fem_freeform.arrays import Array, inlined
+from fem_freeform.design.outline import Bands, Box
+from fem_freeform.design.relief import height_at
+from fem_freeform.design.scene import Scene
+from fem_freeform.vectors import Vector, along, as_rows, as_vector, dot, times
+
+SCREEN, BEAM, FAR, FOCUS = range(4)
+_KINDS = {"near": SCREEN, "parallel": BEAM, "far": FAR, "point": FOCUS}
+
+
+class TargetData(NamedTuple):
+    """A target as compiled code reads it.
+
+    Attributes:
+        kind: SCREEN, BEAM, FAR or FOCUS.
+        origin: Of its bundle.
+        axes: Of its bundle; for directions, the way the light runs.
+        relief: The spline coefficients of a curved screen, or none.
+        box: The lower corner, width and height of its outline's bounding box.
+        outline: Its outline.
+    """
+
+    kind: int
+    origin: Vector
+    axes: tuple[Vector, Vector, Vector]
+    relief: Array
+    box: Box
+    outline: Bands
+
+
+def target_data(scene: Scene, defocus: float = 0.0) -> TargetData:
+    """The scene's target, moved away from the optic by this much, in the design's unit."""
+    rays, outline = scene.target_rays, scene.target.outline
+    away = (
+        -1 if scene.has_two_faces else np.sign(rays.axes[2] @ (scene.aim_points(outline.center) - scene.first_vertex))
+    )
+    return TargetData(
+        kind=_KINDS[scene.design.target.type],
+        origin=as_vector(rays.origin + away * defocus * scene.millimetres * rays.axes[2]),
+        axes=as_rows(-rays.axes if scene.design.target.type == "point" else rays.axes),
+        relief=scene.relief.coefficients if scene.relief else np.empty((0, 0)),
+        box=outline.box,
+        outline=outline.bands,
+    )
+
+
+@inlined
+def meet_target(target: TargetData, start: Vector, ray: Vector) -> tuple[float, float, float]:
+    """A ray's target coordinates and its distance to the target; all NaN if it runs away from it."""
+    heading = times(target.axes, ray)
+    if target.kind == FAR or target.kind == FOCUS:
+        length = np.inf if target.kind == FAR else dot(along(target.origin, -1.0, start), ray)
+        scale = 1 / (1 + heading[2]) if length > 0 else np.nan
+        return heading[0] * scale, heading[1] * scale, length if length > 0 else np.nan
+    local = times(target.axes, along(start, -1.0, target.origin))
+    if len(target.relief) == 0:
+        length = -local[2] / heading[2]
+    else:
+        # Newton's method, from the tangent plane at the centre.
+        box = target.box
+        x, y, length = box[0] + box[2] / 2, box[1] + box[3] / 2, np.nan
+        for _ in range(30):
+            height, dx, dy = height_at(target.relief, box, x, y)
+            gap = height + dx * (local[0] - x) + dy * (local[1] - y) - local[2]
+            reach = gap / (heading[2] - dx * heading[0] - dy * heading[1])
+            last_x, last_y, x, y = x, y, local[0] + reach * heading[0], local[1] + reach * heading[1]
+            if abs(x - last_x) + abs(y - last_y) < 1e-3 * box[2]:
+                length = reach
+                break
+    if not length > 0 or (target.kind == BEAM and heading[2] > 0):
+        return np.nan, np.nan, np.nan
+    return local[0] + length * heading[0], local[1] + length * heading[1], length
