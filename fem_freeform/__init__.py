@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fem_freeform.pipeline.run import solve
     from fem_freeform.pipeline.transport import Map, transport
     from fem_freeform.tracing.conditions import Conditions
-    from fem_freeform.tracing.light import Trace
+    from fem_freeform.tracing.figures import Trace
 
 __all__ = [
     "Conditions",

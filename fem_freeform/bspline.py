@@ -56,3 +56,9 @@ def span_weights(position: float, spans: int) -> tuple[int, Four, Four]:
     s = 1 - t
     values = (s * s * s / 6, 2 / 3 + t * t * (t / 2 - 1), 2 / 3 + s * s * (s / 2 - 1), t * t * t / 6)
     return span, values, (-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2)
+
+
+@inlined
+def span_bends(t: float) -> Four:
+    """The four basis functions' second derivatives, at a share of their span."""
+    return 1 - t, 3 * t - 2, 1 - 3 * t, t

@@ -12,11 +12,12 @@ class LimitError(DesignError):
 
     Attributes:
         advice: What helps in general, for when no working layout is found.
+        keys: The keys that are to blame, if that is known.
     """
 
-    def __init__(self, message: str, advice: str = "") -> None:
+    def __init__(self, message: str, advice: str = "", keys: tuple[str, ...] = ()) -> None:
         super().__init__(message)
-        self.advice = advice
+        self.advice, self.keys = advice, keys
 
 
 class NoSuchExportError(DesignError):

@@ -44,12 +44,15 @@ def on_root[T](comm: MPI.Comm, job: Callable[[], T]) -> T:
     return result if comm.size == 1 else comm.bcast(result)  # type: ignore[return-value]
 
 
+def thread_count(comm: MPI.Comm) -> int:
+    """The cores of a lone rank, or under `mpirun` just one."""
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1, 8) if comm.size == 1 else 1
+
+
 @contextmanager
 def threads(comm: MPI.Comm) -> Iterator[ThreadPoolExecutor]:
-    """A pool for work that releases the interpreter: the cores of a lone rank, or under `mpirun` just one."""
-    pool = ThreadPoolExecutor(
-        min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1, 8) if comm.size == 1 else 1
-    )
+    """A pool for work that releases the interpreter."""
+    pool = ThreadPoolExecutor(thread_count(comm))
     try:
         yield pool
     finally:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Progress:
-    """Times the stages. A display overrides `show`, `step` and `note`."""
+    """Times the stages. A display overrides `show`, `step`, `refined` and `note`."""
 
     def __init__(self, started: float | None = None) -> None:
         """Count the total from `started`, a reading of `time.perf_counter`, or else from now."""
@@ -37,6 +37,9 @@ class Progress:
 
     def step(self, step: "Step") -> None:
         """The solver has taken a step."""
+
+    def refined(self, merit: float) -> None:
+        """The refinement has taken a step, down to this value."""
 
     def note(self, text: str) -> None:
         """Something happened that the user may wonder about."""

@@ -45,3 +45,10 @@ def unit(a: Vector) -> Vector:
 def times(rows: tuple[Vector, Vector, Vector], a: Vector) -> Vector:
     """A matrix times a vector."""
     return dot(rows[0], a), dot(rows[1], a), dot(rows[2], a)
+
+
+@inlined
+def store(row: Array, first: int, values: tuple[float, ...]) -> None:
+    """Write numbers into a row, from one place on."""
+    for k in range(len(values)):
+        row[first + k] = values[k]

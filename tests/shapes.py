@@ -9,7 +9,7 @@ from fem_freeform.bspline import basis, even_knots
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
 from fem_freeform.part.lenses import flat_lens, plain_lens, two_face_lens
-from fem_freeform.part.loops import Level
+from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.mirrors import block_mirror, shell_mirror
 from fem_freeform.part.walls import Mount
 from fem_freeform.surface.freeform import Freeform
@@ -173,11 +173,11 @@ PARTS = {
     ),
     "narrow standing dome": (lambda: lens_body(face_of(level(20), cone(20), POINT), 3, Mount(draft=2)), None),
     "flat lens": (
-        lambda: flat_lens(face_of(level(20), cone(60), POINT), Level(BEAM, 2.0), BARE, np.zeros((1, 3))),
+        lambda: flat_lens(face_of(level(20), cone(60), POINT), PlainSurface(BEAM, 2.0), BARE, np.zeros((1, 3))),
         np.pi * (300 * 8 + 100 * 50 / 3),
     ),
     "flat lens cut by its base": (
-        lambda: flat_lens(face_of(level(20), cone(90), POINT), Level(BEAM, 2.0), BARE, np.zeros((1, 3))),
+        lambda: flat_lens(face_of(level(20), cone(90), POINT), PlainSurface(BEAM, 2.0), BARE, np.zeros((1, 3))),
         np.pi * (17.82**2 * (60 - 17.82) / 3 + (400 - 2.18**2) * 0.18),
     ),
     "spherical shell": (lambda: shell_body(face_of(level(20), cone(60), LEFT_POINT, 24), 2), cap(60) * (22**3 - 20**3)),

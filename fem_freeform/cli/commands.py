@@ -127,14 +127,21 @@ def check(file: Path, /) -> bool:
     asked = _read(file)
     from fem_freeform.design.scene import build_scene
     from fem_freeform.parallel import together
+    from fem_freeform.part.building import build_parts
     from fem_freeform.progress import Progress
-    from fem_freeform.synthesis.remedies import remedy_for, remedying
+    from fem_freeform.synthesis.remedies import remedy_for, remedying, solid_or_remedy
+    from fem_freeform.synthesis.surfaces import surfaces_for
     from fem_freeform.synthesis.survey import seated, survey
 
     with together(comm):
         scene = build_scene(asked)
     with remedying(scene, comm, Progress()):
-        hardest = survey(seated(scene, comm), comm)[0]
+        placed = seated(scene, comm)
+        hardest, fields = survey(placed, comm)
+        if hardest.margin >= 0:
+            freeforms = surfaces_for(placed, fields, comm)
+            with together(comm), solid_or_remedy(placed, freeforms, lambda: hardest):
+                build_parts(placed, freeforms)
     if is_within := hardest.margin >= 0:
         say(f"{file} is valid. {hardest}")
     else:
@@ -173,6 +180,8 @@ def trace(
     /,
     *,
     source_size: Numbers = None,
+    source_rays: Path | None = None,
+    as_built: bool = False,
     divergence: float = 0.0,
     defocus: float = 0.0,
     shift: tuple[float, float, float] = (0, 0, 0),
@@ -188,6 +197,8 @@ def trace(
     Args:
         folder: The result folder.
         source_size: A point source's real size: a disc's diameter, or a die's width and height.
+        source_rays: A maker's ray file, in place of a point source's own light and size.
+        as_built: Start from the source that the design states, with all losses, in place of an ideal one.
         divergence: A beam's full angle. The sun has 0.53.
         defocus: Move the screen away from the optic by this much.
         shift: Move the source by x, y and z.
@@ -203,7 +214,8 @@ def trace(
     sizes = source_size or [0.0]
     if len(sizes) > 2:
         raise DesignError("--source-size takes a disc's diameter, or a die's width and height.")
-    conditions = Conditions(
+    asked = Conditions(
+        source_rays=source_rays,
         source_size=(sizes[0], sizes[1]) if len(sizes) == 2 else sizes[0],
         divergence=divergence,
         defocus=defocus,
@@ -213,13 +225,26 @@ def trace(
         fresnel=fresnel,
         reflectance=reflectance,
     )
-    figures = load(folder).trace(conditions, rays=rays).figures()
+    result, changed = load(folder), asked.model_dump(exclude_defaults=True)
+    base = dict(result.conditions) if as_built else {}
+    if changed.keys() & {"source_size", "source_rays"}:
+        base |= {"source_size": 0.0, "source_rays": None}
+    figures = result.trace(Conditions(**base | changed), rays=rays).figures()
     lines = (f"{name:20}{value:{',' if name == 'rays' else '.4g'}}" for name, value in figures.items())
     say(json.dumps(figures) if as_json else "\n".join(lines))
 
 
 @app.command(sort_key=6)
-def export(folder: Path, /, *, obj: bool = False, points: bool = False, sag: bool = False, ies: bool = False) -> None:
+def export(
+    folder: Path,
+    /,
+    *,
+    obj: bool = False,
+    points: bool = False,
+    sag: bool = False,
+    ies: bool = False,
+    rays: bool = False,
+) -> None:
     """Add more files to a result folder: those that are named, or else all.
 
     Args:
@@ -228,10 +253,11 @@ def export(folder: Path, /, *, obj: bool = False, points: bool = False, sag: boo
         points: The freeform face as points with normals.
         sag: The freeform face as a Zemax grid sag file.
         ies: The traced far field as an IES file.
+        rays: The outgoing light as a TM-25 ray file.
     """
     from fem_freeform import load
 
-    asked = {"obj": obj, "points": points, "sag": sag, "ies": ies}
+    asked = {"obj": obj, "points": points, "sag": sag, "ies": ies, "rays": rays}
     named, result = [kind for kind, wanted in asked.items() if wanted], load(folder)
     for kind in named or asked:
         try:

@@ -21,15 +21,8 @@ from fem_freeform.progress import Progress
 if TYPE_CHECKING:
     from fem_freeform.solver.solution import Step
 
-_FATES = {
-    "landed": "lands",
-    "beside": "falls beside the target",
-    "unmet": "never meets the part",
-    "walls": "is lost in walls and flange",
-    "totally_reflected": "is totally reflected",
-    "reflected": "is lost at the faces",
-}
 _STARTED = time.perf_counter()
+_QUIET_SECONDS = 3.0
 _SPEAKS = MPI.COMM_WORLD.rank == 0
 
 
@@ -50,7 +43,7 @@ def complain(message: str) -> None:
 class _Lines(Progress):
     """A line for each stage and each mesh."""
 
-    _nodes = 0
+    _nodes, _spoke = 0, 0.0
 
     def show(self, doing: str) -> None:
         self.note(doing)
@@ -60,7 +53,12 @@ class _Lines(Progress):
             self._nodes = step.nodes
             self.note(f"  mesh of {step.nodes:,} nodes")
 
+    def refined(self, merit: float) -> None:
+        if time.perf_counter() > self._spoke + _QUIET_SECONDS:
+            self.note(f"  merit {merit:.4f}")
+
     def note(self, text: str) -> None:
+        self._spoke = time.perf_counter()
         say(f"[{time.perf_counter() - _STARTED:6.1f} s] {text}", file=sys.stderr)
 
 
@@ -78,6 +76,9 @@ class _Spinner(Progress):
     def step(self, step: "Step") -> None:
         self._status.update(Text(f"{self._doing}: {step.nodes:,} nodes, change {step.change:.1e}"))
 
+    def refined(self, merit: float) -> None:
+        self._status.update(Text(f"{self._doing}: merit {merit:.4f}"))
+
     def note(self, text: str) -> None:
         self._status.console.print(Text(text))
 
@@ -94,10 +95,14 @@ def progress_display() -> Iterator[Progress]:
 
 def tell_result(summary: dict[str, Any], folder: str) -> None:
     """The verdict, the warnings and the figures that a user looks for first."""
+    from fem_freeform.tracing.figures import FATE_WORDS
+
     say(summary["verdict"])
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
-    shares = (f"{share:.1%} {_FATES[fate]}" for fate, share in summary["as_built"]["account"].items() if share >= 5e-4)
+    shares = (
+        f"{share:.1%} {FATE_WORDS[fate]}" for fate, share in summary["as_built"]["account"].items() if share >= 5e-4
+    )
     say(f"Of the lamp's light, {', '.join(shares)}.")
     if levels := summary["levels"]:
         say("On the target: {lumens:.4g} lm; mean {mean:.4g} {unit}, from {least:.4g} to {most:.4g}.".format(**levels))
@@ -105,4 +110,6 @@ def tell_result(summary: dict[str, Any], folder: str) -> None:
         size = " by ".join(f"{float(f'{side:.4g}'):g}" for side in part["size"])
         undercuts = f", with undercuts along z on its {' and '.join(part['undercuts'])}" * bool(part["undercuts"])
         say(f"Part: {size} mm{undercuts}.")
+    if summary["gap"] is not None:
+        say(f"Its flat entrance lies {summary['gap']:.4g} mm from the source.")
     say(f"Done in {summary['seconds']['total']:.1f} s. Open {folder}/report.html.")

@@ -61,6 +61,13 @@ class Bundle:
         along = np.sum(normal * self.directions(x), -1, keepdims=True)
         return -2 * (local[..., :2] - x * (local[..., 2:] + along)) / ((1 + np.sum(x**2, -1, keepdims=True)) * along)
 
+    def normals(self, x: Array, slopes: Array) -> Array:
+        """The inverse of `slopes`: normals of any length, which point along the rays."""
+        half = (1 + np.sum(x**2, -1, keepdims=True)) / 2
+        outward = 1 / half + np.sum(slopes * x, -1, keepdims=True)
+        local = [outward * x - half * slopes, outward - 1] if self.radial else [-slopes, np.ones_like(half)]
+        return np.concatenate(local, -1) @ self.axes
+
     def measure(self, x: Array) -> Array:
         """Solid angle, or area, per unit area of the coordinates."""
         if self.radial:

@@ -14,6 +14,7 @@ from fem_freeform.design.outline import Outline
 from fem_freeform.design.schema import Domain, Target
 from fem_freeform.design.validation import require
 from fem_freeform.errors import DesignError
+from fem_freeform.inputs.emitters import Emitter, read_emitter
 from fem_freeform.inputs.outlines import read_region, svg_path_region
 from fem_freeform.inputs.photometry import Photometry, read_photometry
 from fem_freeform.inputs.pictures import read_picture
@@ -30,6 +31,7 @@ class DomainReader:
     Attributes:
         outline: The domain in the bundle's coordinates.
         photometry: Its photometric file's content, if it has one.
+        emitter: Its ray file's, if it has one.
         notices: What the user should know.
     """
 
@@ -39,6 +41,8 @@ class DomainReader:
         self.notices: list[str] = []
         with self._naming():
             self.photometry: Photometry | None = read_photometry(keys.photometry) if keys.photometry else None
+            ray_file = getattr(keys, "rays", None)
+            self.emitter: Emitter | None = read_emitter(ray_file) if ray_file else None
             rows, aspect = self._read_pixels()
             self._pixels = None if rows is None else rows[::-1, :: -1 if mirrored else 1].T
             self._drawn = self._read_outline(aspect, mirrored).moved(shift=np.array(keys.center))
@@ -58,6 +62,8 @@ class DomainReader:
 
     def light(self, points: Array) -> Array:
         """Flux per area or per solid angle, at points in the bundle's coordinates."""
+        if self.emitter:
+            return self.emitter.intensity(self._rays.directions(points))
         if self.photometry:
             # Its frame is right-handed, whatever the bundle's is.
             handed = points * [1, np.sign(np.linalg.det(self._rays.axes)) * (-1 if self._converges else 1)]

@@ -13,9 +13,10 @@ import tomli_w
 from fem_freeform import limits
 from fem_freeform.design.schema import Design
 from fem_freeform.errors import DesignError
+from fem_freeform.inputs.emitters import Emitter, read_emitter
 from fem_freeform.inputs.text import read_bytes, read_text
 
-FILE_KEYS = ("image", "table", "photometry", "file", "heights")
+FILE_KEYS = ("image", "table", "photometry", "file", "heights", "rays")
 _PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".svg")
 _SLIPS = {
     r"\d,\d": "Write decimals with a point, as in 1.49, and no separators in large numbers.",
@@ -42,8 +43,8 @@ def read_design(path: str | Path) -> Design:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise DesignError(f"{path} is not valid TOML: {error}. {_advice(text, str(error))}") from None
-    for table in tables.values():
-        for key, value in table.items() if isinstance(table, dict) else ():
+    for name, table in tables.items():
+        for key, value in table.items() if isinstance(table, dict) and name.lower() != "solver" else ():
             if key.lower() in FILE_KEYS and isinstance(value, str):
                 table[key] = _locate(path.parent.absolute(), value)
     try:
@@ -78,7 +79,11 @@ def write_design(design: Design, path: Path, inputs: Path) -> None:
             value = getattr(table, key)
             if isinstance(value, np.ndarray | Path):
                 key = {"density": "table", "z": "heights"}.get(key, key)
-                keys[key] = _stored(value, inputs, f"{name}-{key}").relative_to(path.parent).as_posix()
+                keys[key] = (
+                    _stored(read_emitter(table.rays) if key == "rays" else value, inputs, f"{name}-{key}")
+                    .relative_to(path.parent)
+                    .as_posix()
+                )
             elif value != type(table).model_fields[key].get_default(call_default_factory=True):
                 keys[key] = value
     text = tomli_w.dumps({name: keys for name, keys in tables.items() if keys})
@@ -87,10 +92,12 @@ def write_design(design: Design, path: Path, inputs: Path) -> None:
     path.write_text(text, encoding="utf-8")
 
 
-def _stored(content: np.ndarray | Path, folder: Path, stem: str) -> Path:
+def _stored(content: np.ndarray | Path | Emitter, folder: Path, stem: str) -> Path:
     """A copy named after its content, so that one name never stands for two different inputs."""
     if isinstance(content, Path):
         data, suffix = read_bytes(content), content.suffix.lower()
+    elif isinstance(content, Emitter):
+        data, suffix = content.stored(), ".npz"
     else:
         np.save(stream := io.BytesIO(), content)
         data, suffix = stream.getvalue(), ".npy"

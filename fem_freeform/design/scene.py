@@ -1,8 +1,9 @@
 """A design with its files read and its lengths in millimetres: what every later stage works from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from fem_freeform.design.placement import runs_against_x, screen_relief, target_
 from fem_freeform.design.relief import Relief, corner_grid
 from fem_freeform.design.schema import MILLIMETRES, Design, refractive_index
 from fem_freeform.design.validation import require
+from fem_freeform.inputs.emitters import Emitter
 
 # Towards 90 degrees, rays meet a flat entrance ever further out. Those past this angle, or this many times
 # `optic.distance` from the axis, are not designed for.
@@ -30,6 +32,7 @@ class Scene:
         source_rays: The source's rays.
         source: Its flux over their coordinates.
         source_over: Gives its flux over any outline of them.
+        emitter: The source's ray file, if it has one.
         target_rays: The target's coordinates. A screen is the plane of a parallel bundle, and a far target's rays
             run outwards. Those of a beam or of converging light run backwards, to the second surface.
         target: The wanted flux over those coordinates.
@@ -44,6 +47,7 @@ class Scene:
     source_rays: Bundle
     source: Density
     source_over: Callable[[Outline], Density]
+    emitter: Emitter | None
     target_rays: Bundle
     target: Density
     relief: Relief | None
@@ -81,17 +85,29 @@ class Scene:
     def states_reality(self) -> bool:
         """Whether the design says how its source or its mirrors depart from the ideal."""
         source, optic = self.design.source, self.design.optic
-        return any(key is not None for key in (source.emitter_size, source.divergence, optic.reflectance))
+        return any(key is not None for key in (source.emitter_size, source.divergence, source.rays, optic.reflectance))
 
     @property
     def emitter_radius(self) -> float:
         """Of the circle around a real point source."""
+        if self.emitter:
+            return self.emitter.radius
         return float(np.linalg.norm(np.atleast_1d(self.design.source.emitter_size or 0.0))) / 2 * self.millimetres
 
     @property
     def has_flat_entrance(self) -> bool:
         """Whether a point source's light enters through a plane."""
         return self.source_rays.radial and self.design.optic.entrance == "flat"
+
+    @property
+    def has_cavity(self) -> bool:
+        """Whether a freeform entrance shares the bending with the exit."""
+        return self.design.optic.entrance == "freeform"
+
+    @property
+    def solver_index(self) -> float:
+        """The index that the map is solved for. With a cavity, one face of a higher index stands in for the two."""
+        return self.index**2 if self.has_cavity else self.index
 
     @property
     def incident_rays(self) -> Bundle | Refracted:
@@ -134,8 +150,12 @@ class Scene:
     @property
     def total_path(self) -> float:
         """The optical path from the source's centre, through both surfaces, to the target's centre."""
-        crossing = self.aim_points(self.target.outline.center) - self.first_vertex
-        return self.distance + self.index * float(np.linalg.norm(crossing)) + self.exit_distance
+        return self.distance + self.index * self.throw + self.exit_distance
+
+    @property
+    def throw(self) -> float:
+        """From the first surface to the middle of the screen, or of the second surface."""
+        return float(np.linalg.norm(self.aim_points(self.target.outline.center) - self.first_vertex))
 
     def aim_points(self, y: Array) -> Array:
         """Points of the screen, or of the second surface taken at its nominal distance."""
@@ -173,6 +193,8 @@ def build_scene(design: Design) -> Scene:
     collected, lumens = None, design.source.flux
     if lamp.photometry:
         collected, lumens = source.total / lamp.photometry.flux, lumens or lamp.photometry.flux
+    elif lamp.emitter:
+        collected, lumens = min(source.total, 1.0), lumens or lamp.emitter.lumens or None
     elif design.source.profile and design.source.density is None and design.source.table is None:
         collected = source.total / np.pi
     if lumens and collected:
@@ -197,6 +219,7 @@ def build_scene(design: Design) -> Scene:
         source_rays=source_rays,
         source=source,
         source_over=partial(lamp.density, source_rays.measure),
+        emitter=lamp.emitter,
         target_rays=target_rays,
         target=target,
         relief=relief,
@@ -207,6 +230,14 @@ def build_scene(design: Design) -> Scene:
     )
 
 
+def with_rays(scene: Scene, path: Path | None) -> Scene:
+    """The scene, with a ray file as its source's light."""
+    require(scene.source_rays.radial, "a ray file is for a point source; give this beam a divergence.")
+    others = dict.fromkeys(["profile", "emitter_size", "density", "table", "photometry", "flux"])
+    source = scene.design.source.model_copy(update=others | {"rays": path})
+    return replace(build_scene(scene.design.model_copy(update={"source": source})), gap=scene.gap)
+
+
 def _stated_gap(design: Design, optic_position: Array) -> float | None:
     optic, scale = design.optic, MILLIMETRES[design.unit]
     if design.source.type != "point" or optic.entrance != "flat":
@@ -214,7 +245,6 @@ def _stated_gap(design: Design, optic_position: Array) -> float | None:
     height = float(optic_position[2]) / scale
     require(height > 0.1 * optic.distance, "the source shines past the flat entrance; aim it nearer to +z.")
     if optic.gap is not None:
-        require(optic.gap < height, f"optic.gap leaves no lens; make it less than {height:g}, or raise optic.distance.")
         return optic.gap * scale
     if optic.thickness is not None:
         require(optic.thickness < optic.distance, "optic.thickness leaves no gap; make it less than optic.distance.")

@@ -124,6 +124,7 @@ class Source(Domain):
 
     type: Literal["parallel", "point"]
     profile: Literal["lambertian"] | None = None
+    rays: Path | None = None
     flux: Positive | None = None
     emitter_size: NotNegative | tuple[NotNegative, NotNegative] | None = None
     divergence: Annotated[NotNegative, Field(le=60)] | None = None
@@ -134,7 +135,10 @@ class Source(Domain):
         if self.type == "point":
             refuse(self, "divergence", because="is for a beam, while a point source has emitter_size")
         else:
-            refuse(self, "profile", "emitter_size", because="is for a point source")
+            refuse(self, "profile", "emitter_size", "rays", because="is for a point source")
+        if self.rays is not None:
+            others = ("profile", "emitter_size", "density", "table", "photometry")
+            refuse(self, *others, because="cannot stand beside rays, which describes the whole source")
         require(not (self.profile and self.photometry), "profile and photometry each describe the light; keep one")
         return self
 
@@ -187,7 +191,7 @@ class Optic(Table):
     material: str | None = None
     exit_distance: Positive | None = None
     thickness: Positive | None = None
-    entrance: Literal["sphere", "flat"] = "sphere"
+    entrance: Literal["sphere", "flat", "freeform"] = "sphere"
     gap: Positive | None = None
     flange: tuple[Positive, Positive] | None = None
     draft: Annotated[NotNegative, Field(le=45)] | None = None
@@ -206,7 +210,10 @@ class Optic(Table):
             require(not self.fresnel, "fresnel is for a lens, while a mirror has reflectance")
             return self
         refuse(self, "reflectance", "shell", because="is for a mirror")
-        require(self.gap is None or self.entrance != "sphere", 'gap needs entrance = "flat"; add that, or remove it')
+        require(
+            self.gap is None or self.entrance != "sphere",
+            'gap needs entrance = "flat" or "freeform"; add that, or remove it',
+        )
         require(len(given(self, "index", "material")) == 1, "a lens needs either index or material")
         known = self.material is None or self.material.lower() in MATERIALS
         require(known, f"unknown material {self.material!r}; give a refractive index, or one of {', '.join(MATERIALS)}")
@@ -223,6 +230,7 @@ class Solver(Table):
     direction: Literal["auto", "forward", "reversed"] = "auto"
     anchor: Literal["central", "mean"] = "central"
     correct: bool = False
+    evenness: Annotated[Number, Field(ge=0, le=1)] = 0.5
     rays: Annotated[int, Field(ge=10_000, le=limits.MAX_RAYS)] | None = None
     facets: Annotated[int, Field(ge=1000, le=limits.MAX_FACETS)] | None = None
     petsc: dict[str, str | int | float | bool] = Field(default_factory=dict)
@@ -256,12 +264,18 @@ class Design(Table):
                 "optic.gap is for a point source; give this plate a thickness in its place",
             )
             require(
+                self.optic.entrance == "flat" or (self.source.type == "point" and self.optic.thickness is None),
+                'entrance = "freeform" is a cavity around a point source, and chooses its own thickness; remove one',
+            )
+            require(
                 self.source.type != "point" or self.solver.anchor == "central",
-                "behind a flat entrance optic.distance is that of the central ray; remove solver.anchor",
+                "behind this entrance optic.distance is that of the central ray; remove solver.anchor",
             )
         require(
-            not self.solver.correct or bool(np.any(self.source.emitter_size) or self.source.divergence),
-            "solver.correct needs a real source to correct for; give source.emitter_size or source.divergence",
+            not self.solver.correct
+            or self.optic.entrance == "freeform"
+            or bool(np.any(self.source.emitter_size) or self.source.divergence or self.source.rays),
+            "solver.correct needs a real source to correct for; give source.emitter_size, divergence or rays",
         )
         return self
 

@@ -16,7 +16,7 @@ _RINGS, _PLANES = 90, 144
 
 def write_far_field(path: Path, tracer: Tracer, conditions: Conditions, *, title: str) -> None:
     """Write the intensity of all light that leaves the optic, about a far target's axis, or else +z or -z."""
-    scene, paths = tracer.scene, tracer.paths(_RAYS, conditions, strays=True)
+    scene, paths = tracer.scene, tracer.outgoing(_RAYS, conditions)
     if scene.design.target.type == "far":
         across, _, nadir = scene.target_rays.axes
     else:

@@ -9,7 +9,7 @@ from fem_freeform.arrays import Array, unit_vectors
 from fem_freeform.export.seams import Seam
 from fem_freeform.export.step_file import StepFile, real
 from fem_freeform.part.circles import EXACT, Circle, extent, is_straight
-from fem_freeform.part.loops import Level
+from fem_freeform.part.loops import PlainSurface
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def add_round_panel(file: StepFile, front: Seam, back: Seam) -> Panel | None:
     return Panel(surface, bool(ruling @ circle.axis > 0), gap(front.checks))
 
 
-def add_level(file: StepFile, level: Level, rim: Array) -> str:
+def add_plain_surface(file: StepFile, level: PlainSurface, rim: Array) -> str:
     """Add a plane or a sphere, with its normal along the rays, for a face within this ring of their coordinates."""
     bundle = level.bundle
     axis, reference = bundle.axes[2], bundle.axes[0]

@@ -5,9 +5,9 @@ import numpy as np
 from fem_freeform.export.seams import Seam, between_knots, seams_of
 from fem_freeform.export.step_analytic import (
     Panel,
-    add_level,
     add_line,
     add_plain_curve,
+    add_plain_surface,
     add_plane_panel,
     add_round_panel,
 )
@@ -15,7 +15,7 @@ from fem_freeform.export.step_file import StepFile, listed
 from fem_freeform.export.step_splines import clamped, clamped_rows, curve_on_surface, spline_curve, spline_surface
 from fem_freeform.export.step_topology import Circuit, add_edge, add_face, add_vertex, directed
 from fem_freeform.part.faces import Band, Cap, Part
-from fem_freeform.part.loops import Level, Loop
+from fem_freeform.part.loops import Loop, PlainSurface
 
 
 def add_solid(file: StepFile, part: Part) -> tuple[str, float]:
@@ -49,7 +49,7 @@ class _Shell:
             directed([(edge, True) for edge in self._edges[loop]], forward=self._part.senses[cap, loop])
             for loop in cap.loops
         ]
-        outward = cap.facing if isinstance(cap.surface, Level) else cap.outward
+        outward = cap.facing if isinstance(cap.surface, PlainSurface) else cap.outward
         return add_face(self._file, self._surfaces[cap], circuits, outward=outward > 0, name=cap.name)
 
     def add_band(self, band: Band) -> list[str]:
@@ -74,7 +74,7 @@ class _Shell:
         is_plain = loop.course is None
         curves = [(is_plain and add_plain_curve(file, seam.points)) or _add_curve(file, seam) for seam in seams]
         for cap in caps:
-            if isinstance(cap.surface, Level):
+            if isinstance(cap.surface, PlainSurface):
                 checks = np.concatenate([seam.checks for seam in seams])
                 self.gap = max(self.gap, float(np.abs(cap.surface.bundle.lengths(checks) - cap.surface.length).max()))
                 continue
@@ -86,8 +86,8 @@ class _Shell:
 
 
 def _add_surface(file: StepFile, cap: Cap) -> str:
-    if isinstance(cap.surface, Level):
-        return add_level(file, cap.surface, cap.coordinates(cap.loops[0]))
+    if isinstance(cap.surface, PlainSurface):
+        return add_plain_surface(file, cap.surface, cap.coordinates(cap.loops[0]))
     net, knots = clamped(cap.surface.spline)
     return spline_surface(file, file.points(net), knots)
 

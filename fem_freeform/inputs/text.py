@@ -35,8 +35,8 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def read_bytes(path: Path, *, limit: int = limits.FILE_BYTES) -> bytes:
-    """The content of an ordinary file.
+def read_bytes(path: Path, *, limit: int = limits.FILE_BYTES, most: int | None = None) -> bytes:
+    """The content of an ordinary file, or at most so many of its first bytes.
 
     Raises:
         DesignError: The file is missing, unreadable, not an ordinary file, or longer than `limit` bytes.
@@ -46,7 +46,7 @@ def read_bytes(path: Path, *, limit: int = limits.FILE_BYTES) -> bytes:
         # Opening a pipe would wait for ever, and a device may have no end.
         if stat.S_ISREG(status.st_mode) and status.st_size <= limit:
             with path.open("rb") as file:
-                return file.read(status.st_size)
+                return file.read(most or status.st_size)
     except FileNotFoundError:
         raise DesignError(f"{path}: there is no such file; check its name and folder.") from None
     except (OSError, ValueError) as error:
@@ -73,7 +73,7 @@ def decode(data: bytes) -> str:
     """The text that `read_text` gives for a file of these bytes."""
     if data.startswith(_WORKBOOKS):
         raise DesignError("this is a workbook, a document or an archive; save it as plain text (a table as CSV).")
-    if encoding := _wide_encoding(data):
+    if encoding := wide_encoding(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -91,7 +91,7 @@ def decode(data: bytes) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, known by its mark or by where the zero bytes of mostly ASCII text fall."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):

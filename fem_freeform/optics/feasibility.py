@@ -161,7 +161,7 @@ def _angles(scene: Scene, x: Array, y: Array, w: Array) -> dict[str, tuple[Array
     cosines = [np.einsum("ij,ij->i", before, after) for before, after in itertools.pairwise(path)]
     turns = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
     if scene.is_lens:
-        limit, turn = float(np.degrees(np.arccos(1 / scene.index))), np.nan_to_num(turns.max(0), nan=_NO_PATH)
+        limit, turn = float(np.degrees(np.arccos(1 / scene.solver_index))), np.nan_to_num(turns.max(0), nan=_NO_PATH)
         angles = {"deflection": (turn, limit, limit - turn)}
     else:
         turn = np.nan_to_num(turns.min(0))

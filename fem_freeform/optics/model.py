@@ -15,7 +15,7 @@ def scene_kernel(scene: Scene) -> PathKernel:
     # With one surface, a mirror is a lens of index 1 whose target lies on the other side.
     system = System(source, design.optic.type if scene.has_two_faces else "either", design.target.type)
     rays = scene.target_rays
-    numbers = np.concatenate([rays.origin, rays.axes.ravel(), [scene.index, scene.total_path, scene.gap or 0]])
+    numbers = np.concatenate([rays.origin, rays.axes.ravel(), [scene.solver_index, scene.total_path, scene.gap or 0]])
     return PathKernel(system, numbers, scene.relief)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.errors import DesignError
-from fem_freeform.part.loops import Level
+from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.walls import width_of
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.samples import Samples, vertex_of
@@ -14,7 +14,9 @@ WORKABLE = 0.05
 _LEAST = 1e-4
 
 
-def back_of(freeform: Freeform, rays: Bundle, thickness: float | None, *, side: int, flange: float = 0.0) -> Level:
+def back_of(
+    freeform: Freeform, rays: Bundle, thickness: float | None, *, side: int, flange: float = 0.0
+) -> PlainSurface:
     """The back at one distance along some rays.
 
     Args:
@@ -47,10 +49,10 @@ def back_of(freeform: Freeform, rays: Bundle, thickness: float | None, *, side: 
             f"optic.thickness of {thickness:g} mm leaves no cavity around the source. "
             f"It needs more than {least:.4g} mm and less than {middle:.4g} mm; {remedy}"
         )
-    return Level(rays, middle + side * thickness)
+    return PlainSurface(rays, middle + side * thickness)
 
 
-def thickness_between(freeform: Freeform, back: Level) -> tuple[float, float]:
+def thickness_between(freeform: Freeform, back: PlainSurface) -> tuple[float, float]:
     """The least and the most, along the back's rays."""
     gaps = np.abs(back.bundle.lengths(Samples(freeform).points) - back.length)
     return float(gaps.min()), float(gaps.max())

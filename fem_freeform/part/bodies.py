@@ -5,11 +5,11 @@ import numpy as np
 from fem_freeform.arrays import Array
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.part.faces import Band, Cap, Face
-from fem_freeform.part.loops import Level
+from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.walls import SLIVER, Mount, dropped, walls_down, width_of
 
 
-def along_rays(front: Cap, back: Level, name: str, *, step: int | None = None) -> tuple[Face, ...]:
+def along_rays(front: Cap, back: PlainSurface, name: str, *, step: int | None = None) -> tuple[Face, ...]:
     """Walls along the front's rays, to a plane or a sphere across them."""
     rays = back.bundle
     feet = tuple(rim.through(rays.points(rays.coordinates(rim.points), back.length)) for rim in front.loops)
@@ -18,7 +18,7 @@ def along_rays(front: Cap, back: Level, name: str, *, step: int | None = None) -
 
 
 def slab(
-    front: Cap, base: Level, mount: Mount, *, name: str, step: int | None = None, around: Array | None = None
+    front: Cap, base: PlainSurface, mount: Mount, *, name: str, step: int | None = None, around: Array | None = None
 ) -> tuple[Face, ...]:
     """Walls down to a plane, whose rays run from it to the front. `around` is as for `walls_down`."""
     walls, feet = walls_down(front.loops, base, mount, around)
@@ -39,7 +39,7 @@ def barrel(front: Cap, back: Cap, frame: Bundle, mount: Mount, *, skirt: float, 
     (upper, *upper_holes), (lower, *lower_holes) = front.loops, back.loops
     lowest = min(frame.lengths(lower.points).min(), frame.lengths(upper.points).min() - mount.flange_thickness)
     sliver = SLIVER * width_of(np.concatenate([upper.points, lower.points]), frame)
-    base = Level(frame, float(lowest) - sliver)
+    base = PlainSurface(frame, float(lowest) - sliver)
     socket = dropped(lower, base, skirt)
     turns = np.exp(2j * np.pi * np.arange(16) / 16)[:, None].view(float) @ frame.axes[:2]
     # Both rims count, so that there is always a shoulder between the light and the wall.

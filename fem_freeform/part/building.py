@@ -5,8 +5,8 @@ from fem_freeform.design.scene import Scene
 from fem_freeform.errors import DesignError
 from fem_freeform.part.apertures import cap_of, convex
 from fem_freeform.part.faces import Part
-from fem_freeform.part.lenses import flat_lens, plain_lens, two_face_lens
-from fem_freeform.part.loops import Level
+from fem_freeform.part.lenses import cavity_lens, flat_lens, plain_lens, two_face_lens
+from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.mirrors import block_mirror, shell_mirror
 from fem_freeform.part.moulding import crosses_itself
 from fem_freeform.part.walls import Mount
@@ -39,9 +39,11 @@ def build_parts(scene: Scene, freeforms: tuple[Freeform, ...]) -> tuple[Part, ..
         )
     elif scene.has_two_faces:
         parts = (two_face_lens(freeforms[0], freeforms[1], mount),)
+    elif scene.has_cavity:
+        parts = (cavity_lens(freeforms[0], freeforms[1], mount),)
     elif isinstance(rays := scene.incident_rays, Refracted):
         footprint = rays.entries(scene.intake.outline.hull.rim(256))
-        parts = (flat_lens(freeforms[0], Level(Bundle(radial=False), rays.gap), mount, footprint),)
+        parts = (flat_lens(freeforms[0], PlainSurface(Bundle(radial=False), rays.gap), mount, footprint),)
     else:
         parts = (plain_lens(freeforms[0], thickness, mount, emitter_radius=scene.emitter_radius),)
     if (mount or optic.shell) and any(map(crosses_itself, parts)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fem_freeform.arrays import Array
-from fem_freeform.part.loops import Level, Loop, signed_area
+from fem_freeform.part.loops import Loop, PlainSurface, signed_area
 from fem_freeform.surface.freeform import Freeform
 
 
@@ -21,7 +21,7 @@ class Cap:
     """
 
     name: str
-    surface: Freeform | Level
+    surface: Freeform | PlainSurface
     loops: tuple[Loop, ...]
     facing: int
     step: int | None = None
@@ -33,7 +33,7 @@ class Cap:
 
     def coordinates(self, loop: Loop) -> Array:
         """Of the points of one of its loops."""
-        if isinstance(self.surface, Level):
+        if isinstance(self.surface, PlainSurface):
             return self.surface.bundle.coordinates(loop.points)
         assert loop.course is not None
         return loop.course

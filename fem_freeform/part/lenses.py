@@ -5,12 +5,12 @@ import numpy as np
 from fem_freeform.arrays import Array
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
-from fem_freeform.errors import DesignError, LimitError
+from fem_freeform.errors import LimitError
 from fem_freeform.part.apertures import above, cap_of, convex, in_one_piece
 from fem_freeform.part.backs import back_of, thickness_between
 from fem_freeform.part.bodies import along_rays, barrel, slab
-from fem_freeform.part.faces import Cap, Part
-from fem_freeform.part.loops import Level, loop_on
+from fem_freeform.part.faces import Cap, Face, Part
+from fem_freeform.part.loops import PlainSurface, loop_on
 from fem_freeform.part.walls import SLIVER, Mount, walls_down
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.samples import Samples, lengths_on, vertex_of
@@ -19,6 +19,8 @@ from fem_freeform.surface.samples import Samples, lengths_on, vertex_of
 _SKIRT = 30.0
 # The least ratio of a cavity's radius to its emitter's, and of the foot's to the cavity's.
 _CLEARANCE, _FOOTING = 1.1, 1.05
+_BOARD = PlainSurface(Bundle(radial=False), 0.0)
+HEMISPHERE = Outline.disc(1)
 
 
 def plain_lens(exit: Freeform, thickness: float | None, mount: Mount, *, emitter_radius: float = 0.0) -> Part:
@@ -36,7 +38,7 @@ def plain_lens(exit: Freeform, thickness: float | None, mount: Mount, *, emitter
     return Part(name="lens", faces=faces, thickness=thickness_between(exit, back))
 
 
-def flat_lens(exit: Freeform, entrance: Level, mount: Mount, footprint: Array) -> Part:
+def flat_lens(exit: Freeform, entrance: PlainSurface, mount: Mount, footprint: Array) -> Part:
     """A lens on a point source that stands on its flat entrance, which the designed light meets at `footprint`.
 
     Raises:
@@ -51,6 +53,21 @@ def flat_lens(exit: Freeform, entrance: Level, mount: Mount, footprint: Array) -
     is_cut = exit.aperture.area < whole.aperture.area
     faces = slab(front, entrance, mount, name="entrance", step=0, around=None if is_cut else footprint)
     return Part(name="lens", faces=faces, thickness=thickness_between(exit, entrance))
+
+
+def cavity_lens(cavity: Freeform, exit: Freeform, mount: Mount) -> Part:
+    """A lens that stands in the emitter's plane, over a freeform cavity whose aperture is the hemisphere.
+
+    Raises:
+        LimitError: If the two surfaces cross.
+    """
+    exit = _standing_on(exit, _BOARD, mount)
+    if not (gaps := -_gaps(cavity, exit)).min() > 0:
+        raise LimitError(f"the lens's cavity breaks through its exit by {-gaps.min():.3g} mm.")
+    entrance = cap_of(cavity, name="entrance", facing=-1, step=0)
+    return Part(
+        name="lens", faces=_over_cavity(exit, entrance, mount), thickness=(float(gaps.min()), float(gaps.max()))
+    )
 
 
 def two_face_lens(entrance: Freeform, exit: Freeform, mount: Mount) -> Part:
@@ -71,36 +88,38 @@ def two_face_lens(entrance: Freeform, exit: Freeform, mount: Mount) -> Part:
     return Part(name="lens", faces=faces, thickness=(float(gaps.min()), float(gaps.max())))
 
 
+def lowest_rim(height: float, base: float, mount: Mount) -> float:
+    """The z down to which the exit of a lens of this height reaches: above its flange and a sliver of wall."""
+    return base + mount.flange_thickness + SLIVER * (height - base)
+
+
 def _exit_cap(exit: Freeform) -> Cap:
     return cap_of(exit, name="exit", facing=1, step=1)
 
 
-def _standing_on(exit: Freeform, base: Level, mount: Mount) -> Freeform:
-    """What is left of a surface above a base, its flange and a sliver of wall."""
-    sliver = SLIVER * (vertex_of(exit)[2] - base.length)
-    return above(exit, base.length + mount.flange_thickness + sliver)
+def _standing_on(exit: Freeform, base: PlainSurface, mount: Mount) -> Freeform:
+    """What is left of a surface above its base."""
+    return above(exit, lowest_rim(vertex_of(exit)[2], base.length, mount))
 
 
 def _standing_dome(exit: Freeform, thickness: float | None, mount: Mount, emitter_radius: float) -> Part:
     """The cavity is a whole hemisphere, and the base lies in the emitter's plane."""
-    base = Level(Bundle(radial=False), 0.0)
-    exit = _standing_on(convex(exit), base, mount)
+    exit = _standing_on(convex(exit), _BOARD, mount)
     cavity = back_of(exit, exit.bundle, thickness, side=-1)
     if cavity.length < _CLEARANCE * emitter_radius:
-        thinner = ", or lower optic.thickness" if thickness else ""
-        raise DesignError(
+        raise LimitError(
             f"the cavity's radius of {cavity.length:.3g} mm does not clear the emitter, which needs "
-            f"{_CLEARANCE * emitter_radius:.3g} mm; raise optic.distance{thinner}."
+            f"{_CLEARANCE * emitter_radius:.3g} mm.",
+            keys=("distance", "thickness"),
         )
-    front, mouth = _exit_cap(exit), loop_on(cavity, Outline.disc(1).rings[0])
-    walls, feet = walls_down(front.loops, base, mount, _FOOTING * mouth.points)
-    faces = (
-        front,
-        *walls,
-        Cap(name="base", surface=base, loops=(*feet, mouth), facing=-1),
-        Cap(name="entrance", surface=cavity, loops=(mouth,), facing=-1, step=0),
-    )
-    return Part(name="lens", faces=faces, thickness=thickness_between(exit, cavity))
+    entrance = Cap(name="entrance", surface=cavity, loops=(loop_on(cavity, HEMISPHERE.rings[0]),), facing=-1, step=0)
+    return Part(name="lens", faces=_over_cavity(exit, entrance, mount), thickness=thickness_between(exit, cavity))
+
+
+def _over_cavity(exit: Freeform, entrance: Cap, mount: Mount) -> tuple[Face, ...]:
+    front, (mouth,) = _exit_cap(exit), entrance.loops
+    walls, feet = walls_down(front.loops, _BOARD, mount, _FOOTING * mouth.points)
+    return front, *walls, Cap(name="base", surface=_BOARD, loops=(*feet, mouth), facing=-1), entrance
 
 
 def _gaps(surface: Freeform, other: Freeform) -> Array:

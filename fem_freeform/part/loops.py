@@ -20,7 +20,7 @@ _FEWEST_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class PlainSurface:
     """The plane, or for radial rays the sphere, at one distance along a bundle."""
 
     bundle: Bundle
@@ -71,7 +71,7 @@ class Loop:
         return basis(even_knots(0, spans, spans), steps) @ coefficients
 
 
-def loop_on(surface: Freeform | Level, ring: Array) -> Loop:
+def loop_on(surface: Freeform | PlainSurface, ring: Array) -> Loop:
     """The loop in which the rays through a ring of coordinates meet a surface. Its edges end at the ring's corners."""
     contour = Contour(ring)
     corners = contour.corners
@@ -80,7 +80,7 @@ def loop_on(surface: Freeform | Level, ring: Array) -> Loop:
     ends = itertools.pairwise([*corners, corners[0] + 1])
     edges = [_rays_along(contour, start, end, _steps(surface, contour, start, end)) for start, end in ends]
     rays, stops = np.concatenate(edges), np.cumsum([0, *map(len, edges)])
-    if isinstance(surface, Level):
+    if isinstance(surface, PlainSurface):
         return Loop(surface.bundle.points(rays, surface.length), stops)
     course = parameters_of(surface, rays)
     return Loop(surface.spline.at(course), stops, course)
@@ -92,7 +92,7 @@ def signed_area(ring: Array) -> float:
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def _steps(surface: Freeform | Level, contour: Contour, start: float, end: float) -> int:
+def _steps(surface: Freeform | PlainSurface, contour: Contour, start: float, end: float) -> int:
     """Enough steps to follow both the outline and the surface's finest detail."""
     crossed = 0.0
     if isinstance(surface, Freeform):

@@ -13,7 +13,7 @@ from fem_freeform.embree import Tree
 from fem_freeform.errors import DesignError
 from fem_freeform.part.cover import Cover, cover
 from fem_freeform.part.faces import Band, Cap, Part
-from fem_freeform.part.loops import Level, Loop, signed_area
+from fem_freeform.part.loops import Loop, PlainSurface, signed_area
 
 FACETS = 480_000
 # Enough to measure a part by, and to tell which face a ray meets.
@@ -112,7 +112,7 @@ def _cell(cap: Cap, facets: int, grain: float) -> float:
     rings = [cap.coordinates(loop) for loop in cap.loops]
     outer, *holes = (abs(signed_area(ring)) for ring in rings)
     # A plane is exact with any facets, and a back that the light does not meet needs fewer.
-    share = 1 / 256 if isinstance(cap.surface, Level) and not cap.surface.bundle.radial else 1
+    share = 1 / 256 if isinstance(cap.surface, PlainSurface) and not cap.surface.bundle.radial else 1
     count = max(facets * share * (1 / 4 if cap.step is None else 1), 8)
     stretch = np.linalg.norm(np.ptp(cap.loops[0].points, axis=0)) / np.linalg.norm(np.ptp(rings[0], axis=0))
     return float(max(np.sqrt(2 * max(outer - sum(holes), outer / 20) / count), _SMALLEST_CELL * grain / stretch))
@@ -179,7 +179,7 @@ def _covers(cells: dict[Cap, float], places: dict[Loop, Array]) -> dict[Cap, Cov
 
 
 def _inner_points(cap: Cap, found: Cover) -> Array:
-    if isinstance(cap.surface, Level):
+    if isinstance(cap.surface, PlainSurface):
         return cap.surface.bundle.points(found.points[len(found.points) - found.used.sum() :], cap.surface.length)
     return cap.surface.spline.on_grid(*found.grid).reshape(-1, 3).compress(found.used.ravel(), 0)
 

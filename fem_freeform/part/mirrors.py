@@ -87,6 +87,6 @@ def _behind(surface: Freeform, shell: float) -> tuple[Freeform, tuple[float, flo
         if (np.sum(turned * areas, 1) > _FOLDED * np.sum(areas**2, 1)).all() and depths.min() > shell / 2:
             return replace(surface, spline=back), (float(depths.min()), float(depths.max()))
     raise DesignError(
-        f"no back can follow this mirror's face at {shell:g} mm, as it curves too tightly or too finely. "
-        "Change optic.shell, or remove it for a solid back."
+        f"no back can follow this mirror's face at {shell:g} mm, as it curves too tightly or too finely; "
+        "change optic.shell, or remove it for a solid back."
     )

@@ -10,7 +10,7 @@ from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
 from fem_freeform.errors import DesignError
 from fem_freeform.part.faces import Band, Cap, Face
-from fem_freeform.part.loops import Level, Loop, loop_on, signed_area
+from fem_freeform.part.loops import Loop, PlainSurface, loop_on, signed_area
 
 # As a share of a part's width: the least that a shoulder, a skirt or a wall above a flange measures.
 SLIVER = 0.01
@@ -38,7 +38,7 @@ class Mount:
 
 
 def walls_down(
-    rims: tuple[Loop, ...], base: Level, mount: Mount, around: Array | None
+    rims: tuple[Loop, ...], base: PlainSurface, mount: Mount, around: Array | None
 ) -> tuple[list[Face], list[Loop]]:
     """The faces between a cap's loops and a plane that lies before them along its rays, and their loops in that plane.
 
@@ -53,7 +53,7 @@ def walls_down(
     if around is not None and not _stands_around(outer, frame, around):
         faces.append(Band(name="shoulder", loops=(outer, shoulder := _led_out(outer, frame, around))))
         outer = shoulder
-    ledge = Level(frame, base.length + mount.flange_thickness)
+    ledge = PlainSurface(frame, base.length + mount.flange_thickness)
     foot = dropped(outer, ledge, draft)
     faces.append(Band(name="wall", loops=(outer, foot)))
     if mount.flange:
@@ -64,7 +64,7 @@ def walls_down(
     return faces + [Band(name="wall", loops=pair) for pair in zip(holes, feet, strict=True)], [foot, *feet]
 
 
-def dropped(loop: Loop, plane: Level, degrees: float) -> Loop:
+def dropped(loop: Loop, plane: PlainSurface, degrees: float) -> Loop:
     """A loop's foot on a plane, wide enough for the wall between them to lean by this angle; inwards if negative."""
     frame, wanted = plane.bundle, np.tan(np.radians(degrees))
     plan, distance = frame.coordinates(loop.points), wanted * (frame.lengths(loop.points).max() - plane.length)
@@ -89,7 +89,7 @@ def width_of(points: Array, frame: Bundle) -> float:
     return float(np.ptp(points @ frame.axes[:2].T, axis=0).max())
 
 
-def _flange_edge(foot: Loop, ledge: Level, width: float) -> Loop:
+def _flange_edge(foot: Loop, ledge: PlainSurface, width: float) -> Loop:
     """It follows the wall, or is a rectangle if the outline has notches that it would close."""
     plan = ledge.bundle.coordinates(foot.points)
     if (wider := _widened(foot, plan, width)) is not None:

@@ -11,12 +11,14 @@ from mpi4py import MPI
 
 from fem_freeform import limits
 from fem_freeform.arrays import Array
+from fem_freeform.design.scene import with_rays
 from fem_freeform.design.schema import Design
 from fem_freeform.design.validation import require
 from fem_freeform.errors import NoSuchExportError
 from fem_freeform.export.far_field import write_far_field
 from fem_freeform.export.grid_sag import write_grid_sag
 from fem_freeform.export.meshes import write_obj, write_points
+from fem_freeform.export.ray_file import write_ray_file
 from fem_freeform.optics.model import scene_kernel
 from fem_freeform.parallel import on_root, shared_out, together
 from fem_freeform.part.mesh import mesh_of
@@ -24,16 +26,16 @@ from fem_freeform.pipeline import storage
 from fem_freeform.pipeline.folder import Folder
 from fem_freeform.pipeline.transport import Map
 from fem_freeform.progress import Progress
-from fem_freeform.proof.dossier import Dossier
+from fem_freeform.proof.dossier import Dossier, prove
 from fem_freeform.proof.evidence import measure
-from fem_freeform.synthesis.attempts import traced
+from fem_freeform.synthesis.attempts import Attempt, traced
 from fem_freeform.synthesis.effort import detail, facet_count, ray_count
 from fem_freeform.synthesis.outcome import Outcome
 from fem_freeform.tracing.conditions import IDEAL, Conditions, built_conditions
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.tracer import Tracer
 
-EXPORTS = {"obj": "optic.obj", "points": "points.xyz", "sag": "sag.dat", "ies": "light.ies"}
+EXPORTS = {"obj": "optic.obj", "points": "points.xyz", "sag": "sag.dat", "ies": "light.ies", "rays": "light.tm25ray"}
 
 
 class Result:
@@ -67,6 +69,11 @@ class Result:
         """The content of summary.json."""
         return deepcopy(self._summary)
 
+    @property
+    def conditions(self) -> Conditions:
+        """The source as the design states it, and all losses: those of `as_built`."""
+        return built_conditions(self._outcome.scene)
+
     @cached_property
     def map(self) -> Map:
         """Which ray goes where."""
@@ -78,7 +85,11 @@ class Result:
         """Trace the optic again, by default with an ideal source and as many rays as proved it."""
         require(rays is None or 1000 <= rays <= limits.MAX_RAYS, f"give from 1,000 to {limits.MAX_RAYS:,} rays.")
         scene, conditions = self._outcome.scene, Conditions(**dict(conditions))
-        return self._tracer.trace(rays or ray_count(scene), conditions, detail=detail(scene))
+        tracer = self._tracer
+        if conditions.source_rays not in (None, scene.design.source.rays):
+            with together(self._comm):
+                tracer = replace(tracer, scene=with_rays(scene, conditions.source_rays))
+        return tracer.trace(rays or ray_count(scene), conditions, detail=detail(scene))
 
     def picture(self, trace: Trace) -> Array:
         """A trace's light as the rows and columns that the viewer sees."""
@@ -87,18 +98,16 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write the result folder."""
         if self._dossier is None:
-            # The verdict rests on more than is stored, such as the light before a correction, so it is kept.
-            evidence = measure(traced(self._outcome, self._comm, Progress()), self._comm, Progress())
-            self._dossier = Dossier(
-                **vars(evidence),
-                grade=self._summary.get("grade", "good" if self.converged else "poor"),
-                verdict=self._summary["verdict"],
-                warnings=tuple(self._summary["warnings"]),
+            attempt = traced(self._outcome, self._comm, Progress())
+            self._dossier = (
+                prove(attempt, attempt, self._comm, Progress())
+                if self._outcome.correction is None
+                else self._as_judged(attempt)
             )
         storage.save(self._dossier, Path(folder), self._comm, Progress(), lambda: self._summary["seconds"])
 
     def export(self, folder: str | Path, formats: Iterable[str]) -> list[Path]:
-        """Write more files, and return their paths. The formats are "obj", "points", "sag" and "ies"."""
+        """Write more files, and return their paths. The formats are "obj", "points", "sag", "ies" and "rays"."""
         formats = [formats] if isinstance(formats, str) else list(formats)
         require(set(formats) <= set(EXPORTS), f"unknown format; choose from {', '.join(EXPORTS)}.")
         writers = {
@@ -113,18 +122,34 @@ class Result:
             on_root(self._comm, lambda: target.commit(keep=target.owned()))
         return [target.path / name for name in writers]
 
+    def _as_judged(self, attempt: Attempt) -> Dossier:
+        """A corrected optic's verdict rests on its start too, which is not stored; so the verdict is kept."""
+        return Dossier(
+            **vars(measure(attempt, self._comm, Progress())),
+            grade=self._summary.get("grade", "good" if self.converged else "poor"),
+            verdict=self._summary["verdict"],
+            warnings=tuple(self._summary["warnings"]),
+        )
+
     def _writers(self, kind: str) -> list[Callable[[Path], None]]:
         outcome = self._outcome
         if kind == "obj":
             if not outcome.solids:
                 raise NoSuchExportError("this design has no solid to write as OBJ; its report says why.")
             return [partial(write_obj, mesh=mesh_of(part, facet_count(outcome.scene))) for part in outcome.solids]
-        if kind == "ies":
+        if kind in ("ies", "rays"):
             scene, tracer = outcome.scene, replace(self._tracer, comm=MPI.COMM_SELF)
             conditions = (
                 built_conditions(scene) if scene.states_reality else Conditions(fresnel=self.design.optic.fresnel)
             )
-            return [partial(write_far_field, tracer=tracer, conditions=conditions, title=outcome.name)]
+            return [
+                partial(
+                    write_far_field if kind == "ies" else write_ray_file,
+                    tracer=tracer,
+                    conditions=conditions,
+                    title=outcome.name,
+                )
+            ]
         return [partial(write_points if kind == "points" else write_grid_sag, face=face) for face in outcome.freeforms]
 
     @cached_property

@@ -56,9 +56,11 @@ def run(design: Design, name: str, out: Path | None, comm: MPI.Comm, progress: P
             scene = build_scene(design)
         # A lone rank leaves a core free, on which the report's renderer can load meanwhile.
         ready = stack.enter_context(renderer()) if folder and comm.size == 1 else None
+        checkpoints = folder.checkpoints if folder else None
         with remedying(scene, comm, progress):
-            solved = solve_scene(scene, name, comm, progress, folder.checkpoints if folder else None)
-        dossier = prove(correct(solved, comm, progress) if design.solver.correct else solved, solved, comm, progress)
+            solved = solve_scene(scene, name, comm, progress, checkpoints)
+        final = correct(solved, comm, progress, checkpoints) if design.solver.correct or scene.has_cavity else solved
+        dossier = prove(final, solved, comm, progress)
         if folder is None:
             summary = summarise(dossier, progress.seconds())
         else:

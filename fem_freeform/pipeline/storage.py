@@ -49,7 +49,7 @@ def numbered(name: str, index: int) -> str:
 
 def file_names(design: Design) -> list[str]:
     """The fixed names that a design's result takes, which can be checked before it is solved."""
-    faces = 1 if design.optic.exit_distance is None else 2
+    faces = 1 if design.optic.exit_distance is None and design.optic.entrance != "freeform" else 2
     parts = faces if design.optic.type == "mirror" else 1
     names = [SUMMARY, "fields.pvd", "fields.vtu", "traced.png", "report.html", _SOLUTION, f"{DATA}/{_DESIGN}"]
     names += [numbered(f"surface.{kind}", k) for kind in ("step", "pvd", "vtu") for k in range(faces)]
@@ -158,11 +158,12 @@ def read_result(path: Path) -> tuple[Outcome, dict[str, Any]]:
         scene = replace(scene, gap=summary.get("gap"))
         with np.load(path / _SOLUTION) as file:
             arrays = dict(file)
-        sides = [(scene.source.outline, scene.source_rays), (scene.target.outline, scene.target_rays)]
+        sides = [(scene.source.outline, scene.source_rays)] * (1 + scene.has_cavity)
+        sides += [(scene.target.outline, scene.target_rays)] * scene.has_two_faces
         outcome = Outcome(
             name=summary["name"],
             scene=scene,
-            freeforms=tuple(_freeform(arrays, k, *side) for k, side in enumerate(sides[: 1 + scene.has_two_faces])),
+            freeforms=tuple(_freeform(arrays, k, *side) for k, side in enumerate(sides)),
             fields=MapFields(**{name: arrays[name] for name in MapFields.__dataclass_fields__}),
             history=tuple(history_from(arrays["history"])),
             **{name: summary[name] for name in ("direction", "settled", "functionals", "correction")},

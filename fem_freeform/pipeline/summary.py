@@ -36,6 +36,7 @@ def summarise(dossier: Dossier, seconds: dict[str, float]) -> dict[str, Any]:
         "fresnel": dossier.designed.figures() if scene.design.optic.fresnel else None,
         "real": reality
         and {**reality.trace.figures(), "finest_detail": reality.finest_detail, "tolerances": reality.tolerances},
+        "etendue": dossier.etendue and asdict(dossier.etendue),
         "correction": outcome.correction,
         "parts": [asdict(figures) for figures in dossier.workshop],
         "facet_error": dossier.facet_error,

@@ -1,5 +1,6 @@
 """Everything that is known about a finished design."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -12,6 +13,11 @@ from fem_freeform.synthesis.attempts import Attempt
 from fem_freeform.synthesis.remedies import remedy_for
 from fem_freeform.tracing.conditions import built_conditions
 from fem_freeform.tracing.reality import bearable_share
+
+# About the error that a refinement leaves however small the source is.
+_RESIDUAL = 0.035
+# A remedy aims at this share of the error that is just bearable.
+_SAFE = 0.92
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,12 +57,21 @@ def prove(final: Attempt, solved: Attempt, comm: MPI.Comm, progress: Progress) -
         advice = Advice(layout=remedy_for(scene, comm, progress, otherwise=general))
     if any(each.topic is Topic.SOURCE and (each.is_fault or grade == "limited") for each in findings):
         with progress.stage("trace", "Finding the size of optic that would do"):
-            for masked in (False, True) if scene.lamp else (False,):
-                share = bearable_share(
-                    solved.tracer, built_conditions(scene), bearable_error(solved.trace), masked=masked
-                )
-                advice = replace(advice, source_share=share, needs_mask=masked)
-                if share is not None:
-                    break
+            advice = replace(_bearable_source(evidence, solved), layout=advice.layout)
     verdict, warnings = in_words(evidence, solved.trace, findings, grade, advice)
     return Dossier(**vars(evidence), grade=grade, verdict=verdict, warnings=warnings)
+
+
+def _bearable_source(evidence: Evidence, solved: Attempt) -> Advice:
+    """The share of its size at which the source would do, with as little other help as can be."""
+    scene, error = evidence.outcome.scene, _SAFE * bearable_error(evidence)
+    if evidence.outcome.is_corrected:
+        # Refined faces suit one source only, so no trace tells. The error lies along edges, as wide as the blur.
+        return Advice(source_share=(error - _RESIDUAL) / (evidence.built.error - _RESIDUAL))
+    may_design = scene.is_lens and not scene.design.optic.fresnel
+    for masked, designed in itertools.product([False, True][: 1 + bool(scene.lamp)], [False, True][: 1 + may_design]):
+        # Losses that are designed for leave the pattern as it is without them.
+        conditions = built_conditions(scene).model_copy(update={"fresnel": scene.is_lens and not designed})
+        if (share := bearable_share(solved.tracer, conditions, error, masked=masked)) is not None:
+            return Advice(source_share=share, needs_mask=masked, needs_fresnel=designed)
+    return Advice()

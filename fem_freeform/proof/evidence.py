@@ -12,14 +12,15 @@ import numpy as np
 from fem_freeform.design.scene import Scene
 from fem_freeform.optics.feasibility import Strain
 from fem_freeform.parallel import threads, together
-from fem_freeform.part.mesh import Mesh, mesh_of
+from fem_freeform.part.mesh import Mesh, mesh_of, working_mesh
 from fem_freeform.part.workshop import WorkshopFigures, workshop_figures
 from fem_freeform.progress import Progress
 from fem_freeform.synthesis.attempts import Attempt
 from fem_freeform.synthesis.effort import facet_count, ray_count
 from fem_freeform.synthesis.outcome import Outcome
 from fem_freeform.tracing.conditions import built_conditions
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.etendue import Etendue, etendue_of
+from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.reality import Reality, study_reality
 from fem_freeform.tracing.tracer import Obstruction, Paths, Tracer
 
@@ -39,6 +40,7 @@ class Evidence:
         designed: The trace that the solver aims at: the ideal one, or with `optic.fresnel` the one with losses.
         built: The trace with the source as it is stated, and all losses.
         reality: The study of the real source, if the design states one.
+        etendue: What its size allows, if it has one.
         strain: How near the rays come to a physical limit.
         paths: A thousand or so ideal rays.
         obstructions: What stands in the ideal light.
@@ -53,6 +55,7 @@ class Evidence:
     designed: Trace
     built: Trace
     reality: Reality | None
+    etendue: Etendue | None
     strain: Strain
     paths: Paths
     obstructions: list[Obstruction]
@@ -70,8 +73,9 @@ class Evidence:
 def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
     """All ranks must call this."""
     outcome, tracer, scene = attempt.outcome, attempt.tracer, attempt.outcome.scene
+    is_real = scene.states_reality or outcome.is_corrected
     reality, rays, facet_error = None, ray_count(scene), None
-    if scene.states_reality:
+    if is_real:
         with progress.stage("trace", "Tracing the real source"):
             reality = study_reality(tracer, built_conditions(scene), rays, corrected=outcome.is_corrected)
     with progress.stage("parts", "Measuring the part"):
@@ -92,6 +96,7 @@ def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
         designed=attempt.trace,
         built=reality.trace if reality else attempt.lossy,
         reality=reality,
+        etendue=etendue_of(scene, working_mesh(outcome.parts[-1]).vertices),
         strain=hardest,
         paths=paths,
         obstructions=obstructions,

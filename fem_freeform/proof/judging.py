@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from fem_freeform.proof.evidence import Evidence
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.tracer import Obstruction
 
 # A design is poor past this error, or past the smaller one if the iteration did not settle or met a physical limit.
@@ -51,30 +51,37 @@ def judge(evidence: Evidence, solved: Trace) -> list[Finding]:
     outcome, ideal, hardest = evidence.outcome, evidence.ideal, evidence.strain
     is_doubtful = not outcome.settled or hardest.beyond > NOTABLE
     is_accurate = solved.error <= (_DOUBTFUL_ERROR if is_doubtful else POOR_ERROR) and solved.missed <= _POOR_MISSED
-    aim = ideal.direction_error or 0.0
-    is_limited = evidence.reality is not None and not evidence.built.error <= bearable_error(solved)
+    # A refined optic is judged by its real light, however rough its start was, and its ideal light means nothing.
+    is_refined = outcome.is_corrected
+    is_accurate |= is_refined and evidence.built.error_inside <= POOR_ERROR and evidence.built.error <= _LOST_ERROR
+    aim = 0.0 if is_refined else ideal.direction_error or 0.0
+    obstructions = [] if is_refined and outcome.scene.is_lens else evidence.obstructions
+    is_limited = evidence.reality is not None and not evidence.built.error <= bearable_error(evidence)
     wants_mould = outcome.scene.design.optic.draft is not None
     checks = [
         (not is_accurate, Finding(Topic.ERROR, is_fault=True)),
         (outcome.flaw is not None, Finding(Topic.NO_SOLID, is_fault=True)),
         *(
             (each.share > NOTABLE, Finding(Topic.OBSTRUCTION, is_fault=each.share > _RUINOUS, obstruction=each))
-            for each in evidence.obstructions
+            for each in obstructions
         ),
         (aim > _NOTABLE_AIM, Finding(Topic.AIM, is_fault=aim > _RUINOUS_AIM)),
         (is_limited, Finding(Topic.SOURCE, is_fault=is_accurate and not evidence.built.error <= _LOST_ERROR)),
         (evidence.returned > NOTABLE, Finding(Topic.RETURNED)),
-        (hardest.margin < _NEAR_LIMIT_DEGREES, Finding(Topic.LIMIT, is_fault=not is_accurate and hardest.beyond > 0)),
+        (
+            hardest.margin < _NEAR_LIMIT_DEGREES and not (is_refined and is_accurate),
+            Finding(Topic.LIMIT, is_fault=not is_accurate and hardest.beyond > 0),
+        ),
         (wants_mould and any(part.undercuts for part in evidence.workshop), Finding(Topic.UNDERCUT)),
-        ((evidence.facet_error or 0) > ideal.error + _NOTABLE_FACET_ERROR, Finding(Topic.FACETS)),
+        (not is_refined and (evidence.facet_error or 0) > ideal.error + _NOTABLE_FACET_ERROR, Finding(Topic.FACETS)),
         (outcome.correction is not None and not outcome.is_corrected, Finding(Topic.UNCORRECTED)),
     ]
     return [finding for holds, finding in checks if holds]
 
 
-def bearable_error(solved: Trace) -> float:
+def bearable_error(evidence: Evidence) -> float:
     """The most error with the real source that still counts as good."""
-    return max(POOR_ERROR, solved.error + _NOTABLE_BLUR)
+    return POOR_ERROR if evidence.outcome.is_corrected else max(POOR_ERROR, evidence.designed.error + _NOTABLE_BLUR)
 
 
 def grade_of(findings: list[Finding]) -> str:

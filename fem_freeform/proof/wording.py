@@ -9,7 +9,7 @@ from fem_freeform.design.scene import Scene
 from fem_freeform.proof.evidence import Evidence
 from fem_freeform.proof.judging import NOTABLE, Finding, Topic
 from fem_freeform.synthesis.effort import facet_count
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.tracer import Obstruction
 
 _LEGS = {"incoming": "the incoming light", "crossing": "the light between the faces", "outgoing": "the outgoing light"}
@@ -23,11 +23,13 @@ class Advice:
         layout: For a design that is past a physical limit, a sentence that says what works.
         source_share: The share of its size or divergence at which the source would do, if there is one.
         needs_mask: Whether the lamp's light outside its domain must be kept off the target as well.
+        needs_fresnel: Whether a lens's losses must be designed for as well.
     """
 
     layout: str | None = None
     source_share: float | None = None
     needs_mask: bool = False
+    needs_fresnel: bool = False
 
 
 def in_words(
@@ -37,7 +39,13 @@ def in_words(
     said = {finding: _sentence(finding, evidence, solved, advice) for finding in findings}
     if grade == "poor":
         told = [finding for finding in findings if finding.is_fault]
-        verdict = ["Poor design.", *(said[finding] for finding in told), advice.layout or ""]
+        is_told = not evidence.reality or any(finding.topic is Topic.SOURCE for finding in told)
+        verdict = [
+            "Poor design.",
+            *([] if is_told else [_real_light(evidence)]),
+            *(said[finding] for finding in told),
+            advice.layout or "",
+        ]
     elif grade == "limited":
         told = [finding for finding in findings if finding.topic is Topic.SOURCE]
         verdict = ["This design is limited by its source.", said[told[0]]]
@@ -54,7 +62,8 @@ def _sentence(finding: Finding, evidence: Evidence, solved: Trace, advice: Advic
         case Topic.ERROR:
             missing = f", and {solved.missed:.1%} of it misses the target" if solved.missed > NOTABLE else ""
             remedy = "" if advice.layout else f" {_solver_remedy(scene)}"
-            return f"The traced light has an error of {solved.error:.3f}{missing}.{remedy}"
+            light = "With an ideal source the light" if evidence.reality else "The traced light"
+            return f"{light} has an error of {solved.error:.3f}{missing}.{remedy}"
         case Topic.NO_SOLID:
             return f"No solid can be made: {evidence.outcome.flaw}"
         case Topic.OBSTRUCTION:
@@ -87,20 +96,23 @@ def _sentence(finding: Finding, evidence: Evidence, solved: Trace, advice: Advic
 
 
 def _light(evidence: Evidence) -> str:
-    outcome, built = evidence.outcome, evidence.built
+    outcome, error = evidence.outcome, evidence.designed.error
     if not evidence.reality:
-        error = evidence.designed.error
         return f"The traced light has an error of {error:.4f}: {1 - error / 2:.1%} lands where it should."
-    real = (
-        f"With the real source the error is {built.error:.3f}, and {built.lamp_efficiency:.1%} of the lamp's light "
-        "lands on the target."
-    )
     if outcome.is_corrected and (fix := outcome.correction):
         return (
-            f"{real} The optic is corrected for that source, which takes the error of the pattern alone from "
-            f"{fix['error_inside_before']:.3f} to {fix['error_inside_after']:.3f}."
+            f"{_real_light(evidence)} The optic is corrected for that source, which takes the error of the pattern "
+            f"alone from {fix['error_inside_before']:.3f} to {fix['error_inside_after']:.3f}."
         )
-    return f"{real} With an ideal source the error is {evidence.designed.error:.4f}."
+    return f"{_real_light(evidence)} With an ideal source the error is {error:.4f}."
+
+
+def _real_light(evidence: Evidence) -> str:
+    built = evidence.built
+    return (
+        f"With {'the real source' if evidence.etendue else 'all losses'} the error is {built.error:.3f}, and "
+        f"{built.lamp_efficiency:.1%} of the lamp's light lands on the target."
+    )
 
 
 def _blur(evidence: Evidence) -> str:
@@ -110,32 +122,42 @@ def _blur(evidence: Evidence) -> str:
 
 
 def _source_remedy(evidence: Evidence, advice: Advice) -> str:
-    scene, share = evidence.outcome.scene, advice.source_share
-    source, unit = scene.design.source, scene.design.unit
+    share, would = advice.source_share, "should" if evidence.outcome.is_corrected else "would"
+    if evidence.etendue is None:
+        return "The faces cannot follow the target more closely; ask for coarser detail."
     if share is None:
-        if scene.is_lens and not scene.design.optic.fresnel:
-            return "No size of optic would do until its reflection losses are designed for: set optic.fresnel = true."
         return "Even a far larger optic would not do; ask for coarser detail, or a larger target."
-    mask = "the lamp's light outside its domain is masked"
+    needs = ["optic.fresnel = true"] * advice.needs_fresnel
+    needs += ["a baffle that keeps the lamp's light outside its domain off the target"] * advice.needs_mask
     if share == 1:
-        return f"It would be good if {mask}, or the domain is widened to take that light."
-    times, condition = _about(1 / share, up=True), f", if {mask}" * advice.needs_mask
-    throw = np.linalg.norm(scene.aim_points(scene.target.outline.center) - scene.first_vertex)
-    if not scene.source_rays.radial:
-        narrower = f"a divergence of {_about(share * (source.divergence or 0))} degrees"
-        if scene.design.target.type != "near":
-            return f"It would take {narrower}; a larger optic does not help."
-        width = _about(scene.source.outline.size.max() / share / scene.millimetres, up=True)
-        return (
-            f"An optic and a target {times} times as wide ({width} {unit}) at the same throw would do, or {narrower}."
-        )
-    is_free = scene.design.target.type == "far" or (not scene.has_two_faces and scene.distance / share < throw / 4)
-    larger = f"An optic {times} times as large" if is_free else f"The whole layout at {times} times its size"
-    distance, emitter = (
-        _about(scene.design.optic.distance / share, up=True),
-        _about(share * float(np.max(source.emitter_size or 0))),
-    )
-    return f"{larger} (optic.distance = {distance}) would do, or an emitter of {emitter} {unit}{condition}."
+        return f"It would be good with {' and '.join(needs)}."
+    remedy = _larger_optic if evidence.outcome.scene.source_rays.radial else _wider_plate
+    return f"{remedy(evidence, share, would)}{', with ' * bool(needs)}{' and '.join(needs)}."
+
+
+def _larger_optic(evidence: Evidence, share: float, would: str) -> str:
+    scene, times = evidence.outcome.scene, _about(1 / share, up=True)
+    size = scene.emitter.area**0.5 / scene.millimetres if scene.emitter else scene.design.source.emitter_size or 0.0
+    sides = " by ".join(_about(share * side) for side in np.atleast_1d(size) if side)
+    if scene.design.target.type == "far" or (not scene.has_two_faces and scene.distance / share < scene.throw / 4):
+        distance = _about(scene.design.optic.distance / share, up=True)
+        larger = f"An optic {times} times as large (optic.distance = {distance})"
+    else:
+        larger = f"An optic and a target {times} times as large, and so much further apart,"
+    return f"{larger} {would} do, or an emitter of {sides} {scene.design.unit}"
+
+
+def _wider_plate(evidence: Evidence, share: float, would: str) -> str:
+    scene, hardest, times = evidence.outcome.scene, evidence.strain, _about(1 / share, up=True)
+    narrower = f"a divergence of {_about(share * (scene.design.source.divergence or 0))} degrees"
+    # Wider at the same throw, the rays turn further: a lens is bound by its limit, and a mirror by its screen.
+    width = scene.source.outline.size.max() / share
+    turn, limit = np.tan(np.radians([hardest.angle, hardest.limit - 5]))
+    can_widen = turn / share < limit if hardest.kind == "deflection" else width < scene.throw
+    if scene.design.target.type != "near" or not can_widen:
+        return f"No size of optic makes up for that here; it {would} take {narrower}"
+    wider = f"{times} times as wide ({_about(width / scene.millimetres, up=True)} {scene.design.unit})"
+    return f"An optic and a target {wider} at the same throw {would} do, or {narrower}"
 
 
 def _solver_remedy(scene: Scene) -> str:
@@ -151,7 +173,7 @@ def _obstruction(obstruction: Obstruction) -> str:
         culprit = "the screen"
     else:
         culprit = f"the lens's {face.name}" if part.name == "lens" else f"the {part.name} (its {face.name})"
-    return f"As built, {culprit} stands in {_LEGS[leg]} and stops {share:.1%} of it."
+    return f"As built, {culprit} stands in {_LEGS[leg]} and {'diverts' if face else 'stops'} {share:.1%} of it."
 
 
 def _about(value: float, *, up: bool = False) -> str:

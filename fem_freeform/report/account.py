@@ -4,23 +4,14 @@ import numpy as np
 
 from fem_freeform.report.drawing import Drawing
 from fem_freeform.report.quantities import percent
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import FATE_WORDS, Trace
 
-_NAMES = {
-    "landed": "lands on the target",
-    "beside": "leaves the optic, and falls beside the target",
-    "unmet": "never meets the part",
-    "walls": "is lost in walls and flange",
-    "totally_reflected": "is totally reflected at an optical face",
-    "reflected": "is lost by reflection at the faces",
-}
 _WIDTH, _TRUNK, _SPLIT, _GAP = 840, 130, (90, 400), 22
 
 
-def account_chart(trace: Trace, *, is_lens: bool) -> Drawing:
+def account_chart(trace: Trace) -> Drawing:
     """A ribbon for each fate, as wide as its share."""
-    names = _NAMES if is_lens else {**_NAMES, "reflected": "is absorbed by the mirror"}
-    shares = {fate: trace.account[fate] for fate in names if is_lens or fate != "totally_reflected"}
+    shares = {fate: share for fate, share in trace.account.items() if share > 0 or fate != "totally_reflected"}
     height = _TRUNK + _GAP * len(shares)
     chart = Drawing("Where all of the lamp's light goes, with the part as built", _WIDTH, height)
     xs = np.linspace(*_SPLIT, 25)
@@ -32,7 +23,7 @@ def account_chart(trace: Trace, *, is_lens: bool) -> Drawing:
         if share > 0:
             upper, lower = (np.column_stack([xs, tops + drop]) for drop in (0, thick))
             chart.draw(f"fate {fate}", np.vstack([upper, lower[::-1], upper[:1]]))
-        chart.write(_SPLIT[1] + 90, right + thick / 2, percent(share), "end", "distance")
-        chart.write(_SPLIT[1] + 98, right + thick / 2, names[fate], "start", "name")
+        chart.write(_SPLIT[1] + 104, right + thick / 2, percent(share), "end", "distance")
+        chart.write(_SPLIT[1] + 112, right + thick / 2, FATE_WORDS[fate], "start", "name")
         left, right = left + thick, right + thick + _GAP
     return chart

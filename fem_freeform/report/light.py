@@ -10,7 +10,7 @@ from fem_freeform.arrays import Array
 from fem_freeform.design.density import resample
 from fem_freeform.design.scene import Scene
 from fem_freeform.report.quantities import round_up
-from fem_freeform.tracing.light import BINS, Trace
+from fem_freeform.tracing.figures import BINS, Trace
 from fem_freeform.tracing.photometrics import brightness
 
 PANEL = 512

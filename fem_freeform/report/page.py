@@ -20,7 +20,7 @@ from fem_freeform.report.profiles import profiles
 from fem_freeform.report.rendering import Renderer, rendering
 from fem_freeform.report.sketch import sketch
 from fem_freeform.report.stage import set_stage
-from fem_freeform.tracing.light import BINS
+from fem_freeform.tracing.figures import BINS
 from fem_freeform.tracing.reality import TOLERATED_ERROR
 
 # Larger pictures than this many pixels are stored as JPEG, unless they have a palette.
@@ -54,7 +54,7 @@ def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, 
         "difference": _embedded(difference),
         "difference_limit": difference_limit,
         "profiles": profiles(dossier, exposure),
-        "account": account_chart(dossier.built, is_lens=scene.is_lens),
+        "account": account_chart(dossier.built),
         "flux": tables.flux_rows(dossier, shown),
         "levels": tables.level_rows(dossier),
         "real": reality
@@ -66,6 +66,7 @@ def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, 
                 for shift, trace in reality.focus.items()
             ],
             "figures": tables.reality_rows(scene, reality),
+            "etendue": tables.etendue_rows(dossier),
             "tolerances": tables.tolerance_rows(scene, reality),
         },
         "sketch": sketch(layout),

@@ -9,7 +9,7 @@ from fem_freeform.report.charts import line_chart, polar_chart
 from fem_freeform.report.drawing import Drawing
 from fem_freeform.report.light import Exposure, passed_share
 from fem_freeform.report.quantities import length_unit
-from fem_freeform.tracing.light import BINS
+from fem_freeform.tracing.figures import BINS
 
 _SAMPLES = 128
 

@@ -7,7 +7,7 @@ import numpy as np
 from fem_freeform.arrays import Array, Indices, unit_vectors
 from fem_freeform.report.layout import Layout, Shape, covering, spread_out
 from fem_freeform.report.light import Exposure
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import Trace
 
 SIZE = (1120, 700)
 _GLASS, _METAL, _RAY = (120, 180, 220), (176, 184, 196), (226, 140, 20)

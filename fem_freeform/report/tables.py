@@ -12,7 +12,7 @@ from fem_freeform.part.workshop import FaceFigures
 from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report.quantities import length, number, percent, quantity
 from fem_freeform.synthesis.outcome import Outcome
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.photometrics import light_levels
 from fem_freeform.tracing.reality import Reality
 
@@ -112,7 +112,7 @@ def setup_rows(scene: Scene) -> list[Row]:
     if scene.gap is not None:
         rows.append(Row("Source to flat entrance", length(scene.gap)))
     rows.append(Row("Source to freeform face", length(scene.distance), "along the central ray"))
-    onward = float(np.linalg.norm(scene.aim_points(centre) - scene.first_vertex))
+    onward = scene.throw
     if scene.has_two_faces:
         rows += [Row("First face to second", length(onward)), Row("Second face to target", length(scene.exit_distance))]
     elif target.type == "near":
@@ -132,6 +132,10 @@ def reality_rows(scene: Scene, reality: Reality) -> list[Row]:
     source, rows = scene.design.source, []
     if np.any(source.emitter_size):
         rows.append(Row("Size of the source", length(*np.atleast_1d(source.emitter_size or 0) * scene.millimetres)))
+    if scene.emitter:
+        rows.append(
+            Row("Size of the source", length(scene.emitter.area**0.5, digits=2), "of a square like the ray file's")
+        )
     if source.divergence:
         rows.append(Row("Divergence", quantity(source.divergence, "°"), "the beam's full angle"))
     detail = _sized(scene, reality.finest_detail, is_angle=scene.target_rays.radial)
@@ -140,6 +144,27 @@ def reality_rows(scene: Scene, reality: Reality) -> list[Row]:
         Row("Finest detail", detail, "anything smaller is blurred away" if reality.finest_detail else "nothing blurs"),
         Row("On the target", percent(reality.trace.efficiency)),
         Row("Lost at the faces", percent(reality.trace.reflected), "reflected" if scene.is_lens else "absorbed"),
+    ]
+
+
+def etendue_rows(dossier: Dossier) -> list[Row]:
+    """The bounds for any lossless optic of this one's outline."""
+    if (bounds := dossier.etendue) is None:
+        return []
+    rows = [Row("Étendue of the source", quantity(bounds.source, "mm² sr"))]
+    if bounds.target is not None:
+        rows.append(
+            Row("Étendue of the target", quantity(bounds.target, "mm² sr"), "as seen from this optic's outline")
+        )
+        rows.append(Row("Most that can land", percent(bounds.best_efficiency), "without any losses"))
+    return [
+        *rows,
+        Row(
+            "Narrowest beam",
+            quantity(bounds.narrowest_beam, "°", 2),
+            "that holds all the light, from an optic this size",
+        ),
+        Row("Highest intensity", quantity(bounds.highest_intensity, "cd/lm")),
     ]
 
 

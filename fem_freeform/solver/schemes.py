@@ -64,7 +64,6 @@ class Settings:
         mesh: Points and triangles of the meshed side's support, to start from in place of a new gmsh mesh.
         watch: Called after every step.
         store: Keeps the levels, and restores them.
-        again: Whether to iterate on the finest level even if it is restored, as for a problem that has changed.
     """
 
     nodes: int
@@ -75,7 +74,6 @@ class Settings:
     mesh: tuple[Array, Indices] | None = None
     watch: Callable[[Step], None] = lambda step: None
     store: Store | None = None
-    again: bool = False
 
 
 def solve_map(problem: Problem, settings: Settings, comm: MPI.Comm) -> Solution:
@@ -147,12 +145,11 @@ class _Run:
         earlier = store.restore(level) if store else None
         if earlier is not None:
             self.history = list(earlier)
-            if remaining or not self._settings.again:
-                # Finer levels need the matrix, and the solution needs P.
-                level.update_optics()
-                level.refresh_matrix(tolerance=0)
-                level.map_step()
-                return
+            # Finer levels need the matrix, and the solution needs P.
+            level.update_optics()
+            level.refresh_matrix(tolerance=0)
+            level.map_step()
+            return
         self._iterate(level, remaining)
         if store:
             store.keep(level, self.history)

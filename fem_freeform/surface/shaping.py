@@ -8,11 +8,11 @@ from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
 from fem_freeform.optics.model import anchor_of
 from fem_freeform.solver.solution import MapFields
-from fem_freeform.surface.charts import Chart, chart_of
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.heights import Heights
 from fem_freeform.surface.sampling import interpolate_on_grid
 from fem_freeform.surface.second_face import second_face
+from fem_freeform.surface.unrolling import Chart, chart_of
 
 # Knot spans along a side, for each node along it. Creases, where a picture has black, use them all.
 _SPANS_PER_NODE = 1.8

@@ -13,16 +13,16 @@ from fem_freeform.errors import DesignError, SolverError
 from fem_freeform.parallel import together
 from fem_freeform.progress import Progress
 from fem_freeform.solver.direction import roughness
-from fem_freeform.solver.problem import Problem
 from fem_freeform.solver.schemes import Settings, solve_map
-from fem_freeform.surface.shaping import shape_freeforms
 from fem_freeform.synthesis.checkpoints import LevelStore, fingerprint
 from fem_freeform.synthesis.effort import detail, ray_count
 from fem_freeform.synthesis.outcome import Outcome
 from fem_freeform.synthesis.posing import problem_of, settings_for
+from fem_freeform.synthesis.remedies import solid_or_remedy
+from fem_freeform.synthesis.surfaces import surfaces_for
 from fem_freeform.synthesis.survey import seated, survey
 from fem_freeform.tracing.conditions import losses_of
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.tracer import Tracer
 
 # "auto" tries the other direction as well if the first leaves this error, and the other side is rough enough to blame.
@@ -59,14 +59,9 @@ def traced(outcome: Outcome, comm: MPI.Comm, progress: Progress) -> Attempt:
         DesignError: If a key asks for a solid that cannot be.
     """
     scene = outcome.scene
-    with progress.stage("parts", "Shaping the solid"), together(comm):
-        try:
-            tracer = Tracer(scene, outcome.parts, comm).ready()
-        except DesignError:
-            # Past a limit a surface can be any shape, and the limit is then what to tell of.
-            if outcome.strain.beyond:
-                raise outcome.strain.refusal(scene) from None
-            raise
+    advising = solid_or_remedy(scene, outcome.freeforms, lambda: outcome.strain)
+    with progress.stage("parts", "Shaping the solid"), together(comm), advising:
+        tracer = Tracer(scene, outcome.parts, comm).ready()
     with progress.stage("trace", "Tracing rays"):
         lossy, lossless = tracer.with_and_without_losses(ray_count(scene), losses_of(scene), detail=detail(scene))
     return Attempt(outcome=outcome, tracer=tracer, lossless=lossless, lossy=lossy)
@@ -95,7 +90,7 @@ def solve_scene(scene: Scene, name: str, comm: MPI.Comm, progress: Progress, che
             lambda nodes: progress.note(f"Resumed the mesh of {nodes:,} nodes from an interrupted run."),
         )
         settings = replace(asked, reversed=reversed, watch=progress.step, store=store)
-        return traced(shape(scene, name, problem_of(scene), settings, comm, progress), comm, progress)
+        return traced(shape(scene, name, settings, comm, progress), comm, progress)
 
     try:
         best = attempt(first)
@@ -104,23 +99,28 @@ def solve_scene(scene: Scene, name: str, comm: MPI.Comm, progress: Progress, che
             raise
         return attempt(not first)
     other_is_rough = min(source, target) > _RETRY_ROUGHNESS * max(source, target)
-    if is_free and best.trace.error > _RETRY_ERROR and (other_is_rough or not best.outcome.settled):
+    if (
+        is_free
+        and not scene.has_cavity
+        and best.trace.error > _RETRY_ERROR
+        and (other_is_rough or not best.outcome.settled)
+    ):
         progress.note(
             f"The {best.outcome.direction} solve leaves an error of {best.trace.error:.3f}; trying the other."
         )
-        with suppress(SolverError):
+        with suppress(SolverError, DesignError):
             return min(best, attempt(not first), key=lambda each: each.trace.error)
     return best
 
 
-def shape(scene: Scene, name: str, problem: Problem, settings: Settings, comm: MPI.Comm, progress: Progress) -> Outcome:
-    """Solve a problem, and fit the scene's surfaces to its map."""
+def shape(scene: Scene, name: str, settings: Settings, comm: MPI.Comm, progress: Progress) -> Outcome:
+    """Solve a scene, and fit its surfaces to the map."""
     direction = "reversed" if settings.reversed else "forward"
     with progress.stage("solve", f"Solving ({direction})"):
-        solution = solve_map(problem, settings, comm)
+        solution = solve_map(problem_of(scene), settings, comm)
     with progress.stage("fit", "Fitting the surface"):
         fields = solution.gathered(comm)
-        freeforms = shape_freeforms(replace(scene, target=problem.target), fields, comm)
+        freeforms = surfaces_for(scene, fields, comm)
     if not all(np.isfinite(freeform.spline.net).all() for freeform in freeforms):
         raise SolverError("no surface follows the solved map. Leave the solver's keys at their defaults.")
     return Outcome(

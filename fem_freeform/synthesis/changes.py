@@ -43,9 +43,9 @@ def levers_of(scene: Scene) -> list[Lever]:
     design, optic = scene.design, scene.design.optic
     levers = [*_throws(scene), *_scalings("optic", "exit_distance", optic.exit_distance)]
     levers += _scalings("optic", "distance", optic.distance)
-    levers += _scalings("optic", "gap", optic.gap)[1:]
-    if scene.has_flat_entrance:
-        levers += _scalings("optic", "thickness", optic.thickness)[:1]
+    levers += [*_scalings("optic", "gap", optic.gap)[1:], *_thinner_flange(design)]
+    if scene.source_rays.radial:
+        levers += _scalings("optic", "thickness", optic.thickness)
     if scene.source_rays.radial:
         levers += _resizings("source", design.source)
     levers += [*_resizings("target", design.target), *_sidesteps(scene)]
@@ -53,6 +53,22 @@ def levers_of(scene: Scene) -> list[Lever]:
         denser = ("material", "polycarbonate") if optic.material else ("index", MATERIALS["polycarbonate"])
         levers.append(lambda _: Change("optic", denser[0], denser[1]))
     return levers
+
+
+def mounting_levers(design: Design) -> list[Lever]:
+    """The ways to change the solid that leave its optical surfaces as they are."""
+    optic = design.optic
+    return [
+        *_scalings("optic", "shell", optic.shell)[::-1],
+        *_scalings("optic", "draft", optic.draft or None)[1:],
+        *_thinner_flange(design),
+    ]
+
+
+def _thinner_flange(design: Design) -> list[Lever]:
+    if (flange := design.optic.flange) is None:
+        return []
+    return [lambda factor: Change("optic", "flange", _rounded([flange[0], flange[1] / factor]))]
 
 
 def _rounded(values: Any, digits: int = 3) -> Any:

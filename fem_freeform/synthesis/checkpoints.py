@@ -1,8 +1,10 @@
-"""Finished mesh levels, kept so that a run can go on from them."""
+"""Finished mesh levels and stages of the refinement, kept so that a run can go on from them."""
 
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
 from fem_freeform.errors import unwritable
 from fem_freeform.optics.model import scene_kernel
-from fem_freeform.parallel import together
+from fem_freeform.parallel import on_root, together
 from fem_freeform.solver.level import Level
 from fem_freeform.solver.solution import Step, history_from
 
@@ -18,20 +20,18 @@ _OF_THE_SOLID = ("thickness", "flange", "draft", "shell")
 
 
 class LevelStore:
-    """Keeps each level in memory, and in a folder if it is given one.
+    """Keeps each level in a folder, if it is given one.
 
     Nodes are found again by their places, so a run may resume on another number of ranks.
     """
 
     def __init__(self, folder: Path | None = None, on_resume: Callable[[int], None] = lambda nodes: None) -> None:
         self._folder, self._on_resume = folder, on_resume
-        self._kept: dict[int, dict[str, Array]] = {}
 
     def keep(self, level: Level, history: list[Step]) -> None:
         grid = level.grid
         owned = {"places": _places(level), "m": level.m, "u1": level.u1}
         state = {name: values[: grid.owned].copy() for name, values in owned.items()} | {"history": np.array(history)}
-        self._kept[grid.node_count] = state
         if self._folder is not None:
             with together(grid.comm):
                 _write(self._folder / f"{grid.node_count}-{grid.comm.rank}.npz", state)
@@ -40,9 +40,8 @@ class LevelStore:
         grid = level.grid
         places = _places(level)[: grid.owned]
         m, u1, history = np.full((grid.owned, 2), np.nan), np.empty(grid.owned), np.empty((0, 2))
-        in_memory = grid.node_count in self._kept
         files = sorted(self._folder.glob(f"{grid.node_count}-*.npz")) if self._folder else []
-        for state in [self._kept[grid.node_count]] if in_memory else map(_read, files):
+        for state in map(_read, files):
             if state:
                 _, ours, theirs = np.intersect1d(places, state["places"], assume_unique=True, return_indices=True)
                 m[ours], u1[ours], history = state["m"][theirs], state["u1"][theirs], state["history"]
@@ -50,9 +49,28 @@ class LevelStore:
             return None
         level.move_to(m)
         level.assign(level.fields.u1, u1)
-        if not in_memory:
-            self._on_resume(grid.node_count)
+        self._on_resume(grid.node_count)
         return history_from(grid.comm.bcast(history))
+
+
+class StageStore:
+    """Keeps the changes after the refinement's latest stage, if it is given a folder. All ranks call its methods."""
+
+    def __init__(self, folder: Path | None, scene: Scene, comm: MPI.Comm) -> None:
+        source = scene.design.source
+        rays = scene.emitter and hashlib.sha256(scene.emitter.stored()).hexdigest()
+        name = fingerprint(scene, scene.design.optic, source.emitter_size, source.divergence, source.profile, rays)
+        self._path, self._comm = folder and folder / f"refined-{name}.npz", comm
+
+    def keep(self, stage: int, changes: list[Array]) -> None:
+        if (path := self._path) is not None:
+            arrays = {"stage": np.array(stage)} | {f"change{k}": change for k, change in enumerate(changes)}
+            on_root(self._comm, lambda: _write(path, arrays))
+
+    def restore(self) -> tuple[int, list[Array]] | None:
+        """The number of stages that are done, and the changes after them."""
+        state = on_root(self._comm, lambda: _read(self._path) if self._path else {})
+        return (int(state.pop("stage")), [state[name] for name in sorted(state)]) if state else None
 
 
 def fingerprint(scene: Scene, *settings: object) -> str:
@@ -86,9 +104,9 @@ def _write(path: Path, state: dict[str, Array]) -> None:
 
 
 def _read(path: Path) -> dict[str, Array]:
-    """A level's file, or nothing if it is damaged: the level is then solved again."""
+    """A file's arrays, or none if it is missing or damaged: its work is then done again."""
     try:
         with np.load(path) as file:
-            return {name: file[name] for name in ("places", "m", "u1", "history")}
+            return dict(file)
     except Exception:
         return {}

@@ -1,76 +1,74 @@
-"""Correcting a design for a source of real size: trace, change what is asked of the solver, and solve again."""
+"""Correcting an optic for its real source: refining it in stages, and keeping the result only if it is better."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 
 from mpi4py import MPI
 
-import numpy as np
-
 from fem_freeform.arrays import Array
-from fem_freeform.bspline import DEGREE, basis, even_knots
-from fem_freeform.design.density import Density
-from fem_freeform.errors import DesignError, SolverError
-from fem_freeform.parallel import on_root
+from fem_freeform.errors import DesignError
+from fem_freeform.parallel import together
+from fem_freeform.part.moulding import undercuts
 from fem_freeform.progress import Progress
-from fem_freeform.synthesis.attempts import Attempt, shape, traced
-from fem_freeform.synthesis.checkpoints import LevelStore
+from fem_freeform.refining.layouts import Layout, cavity_layout, layout_of
+from fem_freeform.refining.sheets import respanned, sheet_of
+from fem_freeform.refining.stages import STAGES, changed, lit, no_changes, price_of
+from fem_freeform.refining.terms import merit
+from fem_freeform.synthesis.attempts import Attempt, traced
+from fem_freeform.synthesis.checkpoints import StageStore
 from fem_freeform.synthesis.effort import ray_count
 from fem_freeform.synthesis.outcome import Outcome
-from fem_freeform.synthesis.posing import problem_of, settings_for
 from fem_freeform.tracing.conditions import built_conditions
-from fem_freeform.tracing.deblurring import deblurring_gain
-from fem_freeform.tracing.light import Trace
+from fem_freeform.tracing.reality import blur_share
 from fem_freeform.tracing.tracer import Tracer
 
-_MOST_ROUNDS = 8
-_LEAST_GAIN = 0.03
-# What is asked stays within these multiples of what is wanted, or the face would grow creases that no tool can cut.
-_LEAST, _MOST = 0.05, 10.0
+_FIGURES = ("error", "error_inside", "missed", "lamp_efficiency")
 
 
-def correct(start: Attempt, comm: MPI.Comm, progress: Progress) -> Attempt:
-    """The best of several rounds. Neither of its errors with the real source is above the uncorrected design's."""
-    best, scene = start.outcome, start.outcome.scene
-    conditions = built_conditions(scene)
+def correct(start: Attempt, comm: MPI.Comm, progress: Progress, checkpoints: Path | None) -> Attempt:
+    """The refined optic, unless fresh rays through its solid find it no better than the start."""
+    scene, conditions = start.outcome.scene, built_conditions(start.outcome.scene)
+    with progress.stage("correct", "Preparing to refine the faces"), together(comm):
+        layout = _layout(start)
+    store = StageStore(checkpoints, scene, comm)
+    done, changes = store.restore() or (0, no_changes(layout))
+    if done:
+        progress.note(f"Resumed the refinement after stage {done} of {len(STAGES)}, from an interrupted run.")
+    best, rounds = _built(start.outcome, layout, changes, comm) or start.outcome, done
+    for number, stage in enumerate(STAGES[done:], done + 1):
+        with progress.stage("correct", f"Refining for the real source, stage {number} of {len(STAGES)}"):
+            changes = lit(layout, changes, stage, Tracer(scene, best.parts, comm), progress.refined)
+            if outcome := _built(start.outcome, layout, changes, comm):
+                best, rounds = outcome, number
+                store.keep(number, changes)
 
-    def really_traced(outcome: Outcome) -> tuple[Tracer, Trace]:
-        with progress.stage("trace", "Tracing the real source"):
-            tracer = Tracer(scene, outcome.parts, comm)
-            return tracer, tracer.trace(ray_count(scene), conditions, detail=1)
-
-    tracer, first = really_traced(best)
-    last, gain, rounds, problem = first, np.ones(first.light.shape), 0, problem_of(scene)
-    # What is asked now has more contrast than the source, so the target is the side to mesh.
-    settings = replace(settings_for(scene.design.solver, 0, 1), store=LevelStore(), again=True)
-    while rounds < _MOST_ROUNDS:
-        with progress.stage("correct", f"Correcting for the real source, round {rounds + 1}"):
-            gain = np.clip(gain * on_root(comm, partial(deblurring_gain, tracer, conditions, last)), _LEAST, _MOST)
-        try:
-            outcome = shape(
-                scene, best.name, replace(problem, target=_scaled(scene.target, gain)), settings, comm, progress
-            )
-            tracer, trace = really_traced(outcome)
-        except (DesignError, SolverError):
-            break
-        improvement = 1 - (trace.error + trace.error_inside) / (last.error + last.error_inside)
-        if improvement <= 0 or trace.error > first.error or trace.error_inside > first.error_inside:
-            break
-        best, last, rounds = outcome, trace, rounds + 1
-        if improvement < _LEAST_GAIN:
-            break
-    figures = {
-        f"{name}_{when}": getattr(trace, name)
-        for name in ("error", "error_inside", "missed")
-        for when, trace in (("before", first), ("after", last))
-    }
-    return traced(replace(best, correction={"rounds": rounds, **figures}), comm, progress)
+    with progress.stage("trace", "Judging the refinement on fresh rays"):
+        tracers = start.tracer, Tracer(scene, best.parts, comm)
+        before, after = (tracer.trace(ray_count(scene), conditions, detail=1) for tracer in tracers)
+    merits = [merit(trace.error_inside, trace.efficiency, price_of(scene)) for trace in (before, after)]
+    if not (rounds and merits[1] < merits[0]):
+        best, after, rounds = start.outcome, before, 0
+    figures: dict[str, float] = {"rounds": rounds}
+    for when, trace in ("before", before), ("after", after):
+        figures |= {f"{name}_{when}": getattr(trace, name) for name in _FIGURES}
+    return traced(replace(best, correction=figures), comm, progress)
 
 
-def _scaled(density: Density, gain: Array) -> Density:
-    """The density times the smooth function that has the gains as its spline coefficients."""
-    along_x, along_y = (
-        basis(even_knots(-0.5, coarse + 0.5, coarse + 1), (np.arange(fine) + 0.5) / fine * coarse)
-        for coarse, fine in zip(gain.shape, density.values.shape, strict=True)
-    )
-    return replace(density, values=density.values * (along_x @ np.pad(gain, DEGREE - 1, "edge") @ along_y.T))
+def _layout(start: Attempt) -> Layout:
+    scene = start.outcome.scene
+    if not scene.has_cavity:
+        return layout_of(scene, start.outcome.parts, blur_share(start.tracer, built_conditions(scene)))
+    layout = cavity_layout(scene)
+    shaped = (sheet_of(freeform, 1).heights for freeform in start.outcome.freeforms)
+    pairs = zip(layout.sheets, shaped, strict=True)
+    return replace(layout, sheets=tuple(replace(sheet, heights=respanned(net, sheet.spans)) for sheet, net in pairs))
+
+
+def _built(start: Outcome, layout: Layout, changes: list[Array], comm: MPI.Comm) -> Outcome | None:
+    """The optic after the changes, if it can be made as well as its rules ask."""
+    outcome, is_sound = replace(start, freeforms=tuple(sheet.freeform() for sheet in changed(layout, changes))), False
+    with together(comm), suppress(DesignError):
+        Tracer(outcome.scene, outcome.parts, comm).ready()
+        is_sound = not outcome.flaw and not (layout.rules and undercuts(outcome.parts[0]))
+    return outcome if comm.allreduce(is_sound, MPI.LAND) else None

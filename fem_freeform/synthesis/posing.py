@@ -26,7 +26,7 @@ def problem_of(scene: Scene) -> Problem:
         anchor_mean=design.solver.anchor == "mean",
         # With a far target and straight rays, H is linear in w or exp(w), which is the case of a cost function.
         coupled=design.target.type != "far" or scene.has_flat_entrance,
-        transmission=partial(transmission, scene) if design.optic.fresnel else None,
+        transmission=partial(transmission, scene) if design.optic.fresnel and not scene.has_cavity else None,
     )
 
 

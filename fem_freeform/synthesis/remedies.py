@@ -1,19 +1,24 @@
 """Finding, by trial on a coarse mesh, what would make an impossible design work."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from mpi4py import MPI
 
 from fem_freeform.design.scene import Scene, build_scene
 from fem_freeform.design.schema import Design
 from fem_freeform.errors import DesignError, LimitError, SolverError
+from fem_freeform.optics.feasibility import Strain
 from fem_freeform.parallel import on_root
+from fem_freeform.part.building import build_parts
 from fem_freeform.progress import Progress
-from fem_freeform.synthesis.changes import Change, levers_of
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.synthesis.changes import Change, levers_of, mounting_levers
+from fem_freeform.synthesis.surfaces import surfaces_for
 from fem_freeform.synthesis.survey import rough_losses, seated, survey
 
-_FACTORS = (1.12, 1.25, 1.5, 2, 3, 5, 10)
+_FACTORS = (1.12, 1.25, 1.5, 2, 3, 5, 10, 20, 50)
 _ENOUGH = 3
 # In degrees. A coarse mesh does not reach into the corners, where the hardest rays are.
 _MARGIN = 3.0
@@ -22,10 +27,10 @@ _STRAYS, _BLOCKED = 0.02, 0.002
 _REFUSED = 10.0
 
 
-def remedy_for(scene: Scene, comm: MPI.Comm, progress: Progress, *, otherwise: str) -> str:
+def remedy_for(scene: Scene, comm: MPI.Comm, progress: Progress, *, otherwise: str, keys: tuple[str, ...] = ()) -> str:
     """A sentence that names the least changes that work, or else the general advice. All ranks must call this."""
     with progress.stage("check", "Looking for a layout that works"):
-        changes = on_root(comm, lambda: working_changes(scene))
+        changes = on_root(comm, lambda: (working_changes(scene, keys) if keys else []) or working_changes(scene))
     if not changes:
         return f"No change of a single length or size was found to work. {otherwise}".strip()
     return f"On a coarse mesh, it works with {', or with '.join(map(str, changes))}."
@@ -37,13 +42,34 @@ def remedying(scene: Scene, comm: MPI.Comm, progress: Progress) -> Iterator[None
     try:
         yield
     except LimitError as error:
-        raise LimitError(f"{error} {remedy_for(scene, comm, progress, otherwise=error.advice)}") from None
+        raise LimitError(
+            f"{error} {remedy_for(scene, comm, progress, otherwise=error.advice, keys=error.keys)}"
+        ) from None
 
 
-def working_changes(scene: Scene) -> list[Change]:
-    """Pull all levers ever further, and let go of those that make matters worse."""
+@contextmanager
+def solid_or_remedy(scene: Scene, freeforms: tuple[Freeform, ...], strain: Callable[[], Strain]) -> Iterator[None]:
+    """If the block cannot make the surfaces solid, name the shell, draft or flange with which it could."""
+    try:
+        yield
+    except DesignError as error:
+        for change in (lever(factor) for factor in _FACTORS for lever in mounting_levers(scene.design)):
+            with suppress(DesignError):
+                build_parts(replace(scene, design=change.applied(scene.design)), freeforms)
+                break
+        else:
+            # Past a limit a surface can be any shape, and the limit is then what to tell of.
+            if strain().beyond and scene.design.optic.thickness is None:
+                raise strain().refusal(scene) from None
+            raise
+        raise DesignError(f"{error} It works with {change}.") from None
+
+
+def working_changes(scene: Scene, keys: tuple[str, ...] = ()) -> list[Change]:
+    """Pull all levers, or those of some keys, ever further; and let go of those that make matters worse."""
     found: list[Change] = []
-    troubles = dict.fromkeys(levers_of(scene), _trouble(scene.design))
+    levers = (lever for lever in levers_of(scene) if not keys or lever(1).key in keys)
+    troubles = dict.fromkeys(levers, _trouble(scene.design))
     tried: set[str] = set()
     for factor in _FACTORS:
         was_found = bool(found)
@@ -74,6 +100,10 @@ def _trouble(design: Design) -> float:
         hardest, fields = survey(scene, alone)
         if hardest.margin < _MARGIN:
             return 2 + hardest.beyond + min(_MARGIN - hardest.margin, 3) / 30
+        if scene.has_cavity:
+            # Its first shape only comes near the map, so there is no more to learn than whether it can be made.
+            build_parts(scene, surfaces_for(scene, fields, alone))
+            return 0.0
         missed, blocked = rough_losses(scene, fields, alone)
     except (DesignError, SolverError):
         return _REFUSED

@@ -6,22 +6,26 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.schema import Solver
-from fem_freeform.errors import DesignError
+from fem_freeform.errors import DesignError, LimitError, SolverError
 from fem_freeform.optics.feasibility import HOPELESS, Strain, check_reach, strain
 from fem_freeform.optics.model import surface_points
 from fem_freeform.parallel import together
 from fem_freeform.part.backs import WORKABLE
 from fem_freeform.part.building import build_parts, mount_of
+from fem_freeform.part.lenses import lowest_rim
 from fem_freeform.solver.direction import roughness
 from fem_freeform.solver.schemes import solve_map
 from fem_freeform.solver.solution import MapFields
-from fem_freeform.surface.shaping import shape_freeforms
+from fem_freeform.synthesis.changes import Change
 from fem_freeform.synthesis.posing import problem_of, settings_for
+from fem_freeform.synthesis.surfaces import surfaces_for
 from fem_freeform.tracing.tracer import Tracer
 
 _NODES = 1000
+_MOST_CUT_OFF = 0.03
 # As shares of the lens's height: the gap that is tried first and is the least to be chosen, and when to stop trying.
 _LEAST_GAP, _NEAR_ENOUGH = 0.02, 0.003
 
@@ -33,19 +37,23 @@ def survey(scene: Scene, comm: MPI.Comm) -> tuple[Strain, MapFields]:
         LimitError: If it is far past them.
     """
     with together(comm):
+        _check_base(scene, scene.first_vertex[None], np.ones(1))
         check_reach(scene)
     fields = _coarse_map(scene, comm)
     hardest = strain(scene, *fields.rays(), fields.flux)
     # A lens's second face rests on its first, so a few impossible rays can ruin all the others.
     may_spread = scene.is_lens and scene.has_two_faces and hardest.beyond > 0
-    if hardest.beyond > HOPELESS or (may_spread and rough_losses(scene, fields, comm)[0] > HOPELESS):
+    if hardest.beyond > HOPELESS or (may_spread and rough_losses(_unmounted(scene), fields, comm)[0] > HOPELESS):
         raise hardest.refusal(scene)
+    if not scene.has_cavity:
+        x, _, w = fields.rays()
+        _check_base(scene, surface_points(scene, x, w), fields.flux * (scene.intake.total / scene.source.total))
     return hardest, fields
 
 
 def rough_losses(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[float, float]:
     """With the part that a coarse map makes: the shares of the light that miss, and that something stands in."""
-    freeforms = shape_freeforms(scene, fields, comm)
+    freeforms = surfaces_for(scene, fields, comm)
     try:
         tracer = Tracer(scene, build_parts(scene, freeforms), MPI.COMM_SELF)
         return tracer.trace(50_000, detail=1).missed, sum(each.share for each in tracer.obstructions())
@@ -61,12 +69,17 @@ def seated(scene: Scene, comm: MPI.Comm) -> Scene:
 
     def spare_at(gap: float) -> float:
         trial = replace(scene, gap=gap)
-        fields = survey(trial, comm)[1]
+        try:
+            fields = _coarse_map(trial, comm)
+        except SolverError:
+            return -np.inf
         points = surface_points(trial, fields.x, fields.u1)
         workable = WORKABLE * np.ptp(points[:, :2], axis=0).max()
         return float(points[:, 2].min() - gap - max(workable, flange + workable / 4))
 
     low, high = _LEAST_GAP * height, height
+    with together(comm):
+        check_reach(replace(scene, gap=low))
     spare = spare_at(low)
     for _ in range(12):
         # A plate thins by just what its gap grows, and a dome's rim by far more; so steps are halved if they overshoot.
@@ -78,6 +91,31 @@ def seated(scene: Scene, comm: MPI.Comm) -> Scene:
         else:
             high = gap
     return replace(scene, gap=float(f"{low:.3g}"))
+
+
+def _check_base(scene: Scene, points: Array, flux: Array) -> None:
+    """Refuse a lens on a base if too little of the flux meets its exit above that base and its flange."""
+    mount = mount_of(scene)
+    is_standing = scene.has_flat_entrance or scene.has_cavity or (mount and scene.source_rays.radial)
+    if not (is_standing and scene.is_lens) or scene.has_two_faces:
+        return
+    floor = lowest_rim(scene.first_vertex[2], scene.gap or 0.0, mount)
+    if (lost := 1 - flux[points[:, 2] > floor].sum()) > _MOST_CUT_OFF:
+        optic = scene.design.optic
+        keys = tuple(key for key in ("gap", "thickness", "flange") if getattr(optic, key) is not None)
+        blamed = " and ".join(f"optic.{key}" for key in keys) or "source"
+        raise LimitError(
+            f"with this {blamed}, the lens's exit comes down to its {'flange' if mount.flange else 'base'} before it "
+            f"has taken {lost:.0%} of the light.",
+            "Raise optic.distance, or narrow the source's cone.",
+            keys,
+        )
+
+
+def _unmounted(scene: Scene) -> Scene:
+    return replace(
+        scene, design=Change("optic", "draft", None).applied(Change("optic", "flange", None).applied(scene.design))
+    )
 
 
 def _coarse_map(scene: Scene, comm: MPI.Comm) -> MapFields:

@@ -1,5 +1,6 @@
 """How a real set-up departs from the ideal one."""
 
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -24,6 +25,7 @@ class Conditions(Table):
         index: A refractive index other than the design's.
         fresnel: Whether every face of a lens reflects its share.
         reflectance: Of each mirror.
+        source_rays: A ray file, in place of a point source's own light and size.
     """
 
     source_size: NotNegative | tuple[NotNegative, NotNegative] = 0.0
@@ -34,6 +36,7 @@ class Conditions(Table):
     index: Annotated[Number, Field(gt=1, le=5)] | None = None
     fresnel: bool = False
     reflectance: Annotated[Positive, Field(le=1)] = 1.0
+    source_rays: Path | None = None
 
 
 IDEAL = Conditions()
@@ -43,7 +46,11 @@ def built_conditions(scene: Scene) -> Conditions:
     """The source as the design states it, and all losses."""
     source = scene.design.source
     return losses_of(scene).model_copy(
-        update={"source_size": source.emitter_size or 0.0, "divergence": source.divergence or 0.0}
+        update={
+            "source_size": source.emitter_size or 0.0,
+            "divergence": source.divergence or 0.0,
+            "source_rays": source.rays,
+        }
     )
 
 
@@ -56,8 +63,13 @@ def check_conditions(scene: Scene, conditions: Conditions) -> None:
     """Refuse a condition that does not apply to the scene."""
     if scene.source_rays.radial:
         require(not conditions.divergence, "divergence is for a beam; give this point source a source size.")
+        require(
+            not (conditions.source_rays and np.any(conditions.source_size)),
+            "a ray file has its own size; give one of the two.",
+        )
     else:
         require(not np.any(conditions.source_size), "a source size is for a point source; give this beam a divergence.")
+        require(not conditions.source_rays, "a ray file is for a point source; give this beam a divergence.")
     if scene.is_lens:
         require(conditions.reflectance == 1, "reflectance is for a mirror; for this lens, ask for Fresnel losses.")
     else:

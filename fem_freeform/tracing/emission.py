@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, inlined
+from fem_freeform.arrays import Array, compiled_in_place, inlined
 from fem_freeform.design.density import bilinear
 from fem_freeform.design.outline import Bands, Box, is_inside
 from fem_freeform.design.scene import Scene
 from fem_freeform.tracing.conditions import Conditions
-from fem_freeform.vectors import Vector, along, as_rows, as_vector, times
+from fem_freeform.tracing.sequences import golden, sobol
+from fem_freeform.vectors import Vector, along, as_rows, as_vector, store, times
 
-# Irrational steps, as 64-bit fractions, spread the rays evenly in four dimensions; the first runs in order.
-# Of the roots of small primes, these two have the fewest near-resonances with the golden ratio, which show as hatching.
-_GOLDEN, _THIRD, _FOURTH = (np.uint64(int(step % 1 * 2**64)) for step in ((5**0.5 - 1) / 2, 31**0.5, 37**0.5))
+_NO_STARTS = np.empty((0, 0, 0, 0, 3), np.float32)
 
 
 class SourceData(NamedTuple):
@@ -27,9 +26,12 @@ class SourceData(NamedTuple):
         within: Whether the rays are those inside the domain, or those outside.
         plane: The z from which a beam's rays start.
         chosen: If not empty, the coordinates of the rays to trace.
-        is_ideal: Whether the next four can be ignored.
+        is_ideal: Whether the rest can be ignored.
         extent: Half the emitter's width and height, or for a beam the sine of half its divergence, twice.
         is_round: Whether the extent is of a disc.
+        starts: If not empty, a ray file's starts, which replace the extent.
+        reach: Of their cells of directions.
+        seed: Picks one of many equally even sets of real rays.
         shift: Its displacement.
         turn: Its rotation.
     """
@@ -44,6 +46,9 @@ class SourceData(NamedTuple):
     is_ideal: bool
     extent: tuple[float, float]
     is_round: bool
+    starts: np.ndarray
+    reach: float
+    seed: int
     shift: Vector
     turn: tuple[Vector, Vector, Vector]
 
@@ -55,6 +60,7 @@ def source_data(scene: Scene, conditions: Conditions, nearest: float, *, within:
     """
     radial, light = scene.source_rays.radial, scene.source if within else scene.lamp
     assert light is not None
+    emitter = scene.emitter if conditions.source_rays else None
     extent = (
         np.multiply(conditions.source_size, scene.millimetres / 2)
         if radial
@@ -74,23 +80,39 @@ def source_data(scene: Scene, conditions: Conditions, nearest: float, *, within:
         within=within,
         plane=min(nearest, 0.0),
         chosen=np.empty((0, 2)),
-        is_ideal=not (np.any(extent) or any(conditions.shift) or any(conditions.tilt)),
+        is_ideal=not (emitter or np.any(extent) or any(conditions.shift) or any(conditions.tilt)),
         extent=(float(width), float(height)),
         is_round=np.ndim(extent) == 0,
+        starts=emitter.starts if emitter else _NO_STARTS,
+        reach=emitter.reach if emitter else 0.0,
+        seed=0,
         shift=as_vector(np.multiply(conditions.shift, scene.millimetres) + pivot - turn @ pivot),
         turn=as_rows(turn),
     )
 
 
 @inlined
-def _fraction(i: int, step: np.uint64) -> float:
-    return np.int64((np.uint64(i) * step) >> np.uint64(11)) / 2.0**53
+def _within_extent(source: SourceData, a: float, b: float) -> tuple[float, float]:
+    if source.is_round:
+        radius = np.sqrt(a)
+        return source.extent[0] * radius * np.cos(2 * np.pi * b), source.extent[1] * radius * np.sin(2 * np.pi * b)
+    return source.extent[0] * (2 * a - 1), source.extent[1] * (2 * b - 1)
+
+
+@inlined
+def _tabled_start(source: SourceData, ray: Vector, a: float, b: float) -> Vector:
+    cells, _, strips, places, _ = source.starts.shape
+    scale = np.sqrt(2 / (1 + ray[2])) / source.reach
+    i = min(max(int((ray[0] * scale + 1) * cells / 2), 0), cells - 1)
+    j = min(max(int((ray[1] * scale + 1) * cells / 2), 0), cells - 1)
+    point = source.starts[i, j, int(a * strips), int(b * places)]
+    return np.float64(point[0]), np.float64(point[1]), np.float64(point[2])
 
 
 @inlined
 def emit(source: SourceData, i: int, count: int) -> tuple[float, Vector, Vector]:
     """The flux, the start and the direction of one of `count` rays. Many have no flux."""
-    s, t = (i + 0.5) / count, _fraction(i, _GOLDEN)
+    s, t = (i + 0.5) / count, golden(i) if source.is_ideal else sobol(i, 0, source.seed)
     x, y = source.box[0] + s * source.box[2], source.box[1] + t * source.box[3]
     if len(source.chosen):
         x, y, flux = source.chosen[i, 0], source.chosen[i, 1], 1.0
@@ -103,14 +125,22 @@ def emit(source: SourceData, i: int, count: int) -> tuple[float, Vector, Vector]
         start, ray = (x, y, source.plane), (0.0, 0.0, 1.0)
     if source.is_ideal or flux == 0:
         return flux, start, ray
-    a, b = _fraction(i, _THIRD), _fraction(i, _FOURTH)
-    if source.is_round:
-        a, b = np.sqrt(a) * np.cos(2 * np.pi * b), np.sqrt(a) * np.sin(2 * np.pi * b)
-    else:
-        a, b = 2 * a - 1, 2 * b - 1
-    a, b = a * source.extent[0], b * source.extent[1]
-    if source.radial:
+    a, b = sobol(i, 1, source.seed), sobol(i, 2, source.seed)
+    if len(source.starts):
+        start = _tabled_start(source, ray, a, b)
+    elif source.radial:
+        a, b = _within_extent(source, a, b)
         start = (a, b, 0.0)
     else:
+        a, b = _within_extent(source, a, b)
         ray = (a, b, np.sqrt(1 - a * a - b * b))
     return flux, along(times(source.turn, start), 1.0, source.shift), times(source.turn, ray)
+
+
+@compiled_in_place
+def emit_rows(source: SourceData, begin: int, count: int, rows: Array) -> None:
+    """Fill rows with the start, the direction and the flux of rays from `begin` on."""
+    for i in range(len(rows)):
+        flux, start, ray = emit(source, begin + i, count)
+        store(rows[i], 0, (*start, *ray))
+        rows[i, 6] = flux

@@ -12,13 +12,13 @@ from fem_freeform.tracing.hits import meet_parts
 from fem_freeform.tracing.laws import reflect, refract, transmittance
 from fem_freeform.tracing.solids import FACE, STEP, SolidData
 from fem_freeform.tracing.targets import BEAM, FOCUS, TargetData, meet_target
-from fem_freeform.vectors import along, cross, dot, unit
+from fem_freeform.vectors import along, cross, dot, store, unit
 
 FATES = ("landed", "beside", "unmet", "walls", "totally_reflected", "reflected")
 LANDED, BESIDE, UNMET, WALLS, TOTALLY_REFLECTED, REFLECTED = range(len(FATES))
-# A recorded ray: its flux, whether it kept to its course, its distance on, and then five vectors: its start, its
-# points on the first face, the first freeform one and the last, and its direction.
-RECORD_SIZE = 18
+# A recorded ray: its flux, whether it kept to its course, its distance on, where it lands, and then five vectors: its
+# start, its points on the first face, the first freeform one and the last, and its direction.
+RECORD_SIZE = 20
 _MOST_FACES = 64
 
 
@@ -118,13 +118,13 @@ def follow_rays(
         tally.fates[fate, 0] += flux
         tally.fates[fate, 1] += emitted
         tally.fates[REFLECTED, 0] += emitted - flux
+        x, y = (x - target.box[0]) / target.box[2], (y - target.box[1]) / target.box[3]
         if len(records) and gets_away:
-            for k, value in enumerate((flux, 1.0 * on_course, reach, *start, *entry, *first, *point, *ray)):
-                records[i - begin, k] = value
+            store(records[i - begin], 0, (flux, 1.0 * on_course, reach, x, y))
+            store(records[i - begin], 5, (*start, *entry, *first, *point, *ray))
         if not lands:
             continue
-        column = min(int((x - target.box[0]) * (nx / target.box[2])), nx - 1)
-        row = min(int((y - target.box[1]) * (ny / target.box[3])), ny - 1)
+        column, row = min(int(x * nx), nx - 1), min(int(y * ny), ny - 1)
         tally.image[column, row, 0] += flux
         tally.image[column, row, 1] += emitted
         if on_course and (target.kind == BEAM or target.kind == FOCUS):

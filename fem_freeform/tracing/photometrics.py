@@ -5,7 +5,7 @@ import numpy as np
 from fem_freeform.arrays import Array
 from fem_freeform.design.density import resample
 from fem_freeform.design.scene import Scene
-from fem_freeform.tracing.light import BINS, Trace
+from fem_freeform.tracing.figures import BINS, Trace
 
 
 def brightness(scene: Scene, shares: Array) -> Array:

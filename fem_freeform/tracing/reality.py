@@ -1,21 +1,23 @@
 """What a real source does to the light, and how much imperfection the picture bears."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
 from fem_freeform.tracing.conditions import IDEAL, Conditions
-from fem_freeform.tracing.light import Trace
-from fem_freeform.tracing.tracer import Tracer
+from fem_freeform.tracing.figures import BINS, Trace
+from fem_freeform.tracing.tracer import Paths, Tracer
 
 # The picture counts as kept while its error is within this of the ideal one.
 TOLERATED_ERROR = 0.1
 _PROBE_RAYS = 250_000
 _FOCUS_RAYS = _BEARING_RAYS = 600_000
+_PIXELS_A_BLUR = 8
 _SMALLEST_SHARE = 1e-3
 # Shares of the distance from the optic to the screen.
 _FOCUS_STEPS = (-0.3, -0.15, 0.0, 0.15, 0.3)
@@ -46,14 +48,16 @@ class Reality:
 def study_reality(tracer: Tracer, conditions: Conditions, rays: int, *, corrected: bool = False) -> Reality:
     """Trace under the conditions, through focus, and with one fault at a time. All ranks must call this."""
     scene, focus = tracer.scene, {}
+    # Pixels far finer than the blur would show nothing but the rays' noise.
+    detail = int(np.clip(np.ceil(_PIXELS_A_BLUR / (BINS * max(blur_share(tracer, conditions), 1e-6))), 1, 4))
     if not scene.target_rays.radial:
         for defocus in np.multiply(_FOCUS_STEPS, _throw(scene)).tolist():
             focus[defocus] = tracer.trace(
-                min(rays, _FOCUS_RAYS), conditions.model_copy(update={"defocus": defocus}), detail=2
+                min(rays, _FOCUS_RAYS), conditions.model_copy(update={"defocus": defocus}), detail=min(detail, 2)
             )
     return Reality(
-        trace=tracer.trace(rays, conditions),
-        finest_detail=_blur(tracer, conditions),
+        trace=tracer.trace(rays, conditions, detail=detail),
+        finest_detail=_finest_detail(tracer, conditions),
         tolerances=_tolerances(tracer, conditions if corrected else IDEAL),
         focus=focus,
     )
@@ -64,13 +68,19 @@ def bearable_share(tracer: Tracer, conditions: Conditions, error: float, *, mask
 
     def is_within(share: float) -> bool:
         smaller = {key: np.multiply(getattr(conditions, key), share).tolist() for key in ("source_size", "divergence")}
-        trace = tracer.trace(_BEARING_RAYS, conditions.model_copy(update=smaller), detail=1, masked=masked)
-        return trace.error <= error
+        shrunk = tracer
+        if emitter := tracer.scene.emitter:
+            shrunk = replace(
+                tracer, scene=replace(tracer.scene, emitter=replace(emitter, starts=emitter.starts * np.float32(share)))
+            )
+        return (
+            shrunk.trace(_BEARING_RAYS, conditions.model_copy(update=smaller), detail=1, masked=masked).error <= error
+        )
 
     low, high = _SMALLEST_SHARE, 1.0
     if not is_within(low):
         return None
-    if masked and is_within(high):
+    if is_within(high):
         return high
     for _ in range(6):
         middle = np.sqrt(low * high)
@@ -79,21 +89,28 @@ def bearable_share(tracer: Tracer, conditions: Conditions, error: float, *, mask
 
 
 def _throw(scene: Scene) -> float:
-    gap = np.linalg.norm(scene.aim_points(scene.target.outline.center) - scene.first_vertex)
-    return float(scene.exit_distance or gap) / scene.millimetres
+    return (scene.exit_distance or scene.throw) / scene.millimetres
 
 
-def _blur(tracer: Tracer, conditions: Conditions) -> float:
-    """The diameter of the disc that would move rays as far as the real source does, at their median."""
-    scene = tracer.scene
+def blur_share(tracer: Tracer, conditions: Conditions) -> float:
+    """The blur's width, as a share of the target's bounding box."""
+    return _blur(tracer, conditions, lambda paths: paths.place)
+
+
+def _finest_detail(tracer: Tracer, conditions: Conditions) -> float:
+    if tracer.scene.target_rays.radial:
+        return _blur(tracer, conditions, lambda paths: np.degrees(paths.direction))
+    return (
+        _blur(tracer, conditions, lambda paths: paths.last + paths.reach[:, None] * paths.direction)
+        / tracer.scene.millimetres
+    )
+
+
+def _blur(tracer: Tracer, conditions: Conditions, ends: Callable[[Paths], Array]) -> float:
+    """The diameter of the disc that would move the rays' ends as far as the real source does, at their median."""
     real = tracer.paths(4_000, conditions)
-    # Each real ray is compared with the ideal one through the same point of the first face.
-    ideal = tracer.ideal_paths_through(real.first)
-    if scene.target_rays.radial:
-        moves = np.degrees(np.linalg.norm(real.direction - ideal.direction, axis=1))
-    else:
-        ends = [each.last + each.reach[:, None] * each.direction for each in (real, ideal)]
-        moves = np.linalg.norm(ends[0] - ends[1], axis=1) / scene.millimetres
+    ideal = tracer.ideal_paths_through(real)
+    moves = np.linalg.norm(ends(real) - ends(ideal), axis=1)
     known = np.isfinite(moves) & ideal.on_course
     if not known.any():
         return np.inf
@@ -118,12 +135,14 @@ def _tolerances(tracer: Tracer, base: Conditions) -> dict[str, float]:
             "divergence": (lambda more: {"divergence": base.divergence + more}, base.divergence, 40),
             "tilt": (lambda more: {"tilt": (more / 2**0.5, more / 2**0.5)}, 0, 20),
         }
+    if base.source_rays:
+        del faults["source_size"]
     if not scene.target_rays.radial:
         faults["defocus"] = (lambda more: {"defocus": more}, 0, _throw(scene))
 
     def error_with(fault: Fault, more: float) -> float:
         # An optic that is designed for an ideal source is designed for its domain alone.
-        return tracer.trace(_PROBE_RAYS, base.model_copy(update=fault(more)), detail=1, masked=not size).error
+        return tracer.trace(_PROBE_RAYS, base.model_copy(update=fault(more)), detail=1, masked=base is IDEAL).error
 
     bearable, found = error_with(lambda _: {}, 0) + TOLERATED_ERROR, {}
     for name, (fault, present, most) in faults.items():

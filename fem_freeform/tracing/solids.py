@@ -8,7 +8,7 @@ from fem_freeform.arrays import Array, Indices
 from fem_freeform.bspline import DEGREE
 from fem_freeform.embree import Tree
 from fem_freeform.part.faces import Band, Cap, Face, Part
-from fem_freeform.part.loops import Level
+from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.mesh import Mesh, Piece, working_mesh
 
 FACET, PLANE, SPHERE, SPLINE = range(4)
@@ -91,7 +91,7 @@ class Solids:
 
     def _add_cap(self, cap: Cap, number: int, piece: Piece) -> Array:
         surface, rays, corners = cap.surface, cap.surface.bundle, piece.parameters[piece.triangles]
-        if not isinstance(surface, Level):
+        if not isinstance(surface, PlainSurface):
             spline = surface.spline
             self._add(SPLINE, number, cap.outward, net=spline.net)
             return (corners - spline.low) * (spline.spans / (spline.high - spline.low))

@@ -17,8 +17,8 @@ from fem_freeform.part.mesh import Mesh, working_mesh
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.tracing.conditions import IDEAL, Conditions, check_conditions
 from fem_freeform.tracing.emission import SourceData, source_data
+from fem_freeform.tracing.figures import BINS, Trace, compared
 from fem_freeform.tracing.follow import FATES, RECORD_SIZE, OpticData, Tally, follow_rays
-from fem_freeform.tracing.light import BINS, Trace, compared
 from fem_freeform.tracing.solids import Solids
 from fem_freeform.tracing.targets import target_data
 
@@ -42,6 +42,7 @@ class Paths:
         last: Where they met the last face.
         direction: Their direction from there.
         reach: Their distance on to the target's surface: infinite in a far field, and NaN if they run away from it.
+        place: Where they meet it, as shares of the target's bounding box.
     """
 
     flux: Array
@@ -52,6 +53,7 @@ class Paths:
     last: Array
     direction: Array
     reach: Array
+    place: Array
 
     def where(self, chosen: Mask) -> "Paths":
         return Paths(**{name: values[chosen] for name, values in vars(self).items()})
@@ -118,15 +120,36 @@ class Tracer:
             for leg, k in np.argwhere(shares)
         ]
 
-    def paths(self, rays: int, conditions: Conditions = IDEAL, *, strays: bool = False) -> Paths:
-        """Rays from the source's domain that keep to their course, or all, traced on this rank alone."""
+    def paths(self, rays: int, conditions: Conditions = IDEAL) -> Paths:
+        """Rays from the source's domain that keep to their course, traced on this rank alone."""
         paths = self._recorded(self._source(conditions), conditions, rays)
-        return paths.where(paths.flux > 0 if strays else paths.on_course)
+        return paths.where(paths.on_course)
 
-    def ideal_paths_through(self, points: Array) -> Paths:
-        """The ideal rays through these points of the first freeform face, in order."""
-        chosen = np.ascontiguousarray(self.scene.incident_rays.coordinates(points))
-        return self._recorded(self._source(IDEAL)._replace(chosen=chosen), IDEAL, len(chosen))
+    def ideal_paths_through(self, real: Paths) -> Paths:
+        """In order, the ideal rays that meet the first freeform face where these do; or with a cavity, the exit."""
+        source, rays = self._source(IDEAL), self.scene.incident_rays
+        chosen = np.ascontiguousarray(rays.coordinates(real.first))
+        for _ in range(12 if self.scene.has_cavity else 0):
+            ideal = self._recorded(source._replace(chosen=chosen), IDEAL, len(chosen))
+            with np.errstate(invalid="ignore"):
+                chosen += 0.6 * np.nan_to_num(rays.coordinates(real.last) - rays.coordinates(ideal.last))
+        return self._recorded(source._replace(chosen=chosen), IDEAL, len(chosen))
+
+    def outgoing(self, rays: int, conditions: Conditions) -> Paths:
+        """All of the lamp's rays that get away, by any route, traced on this rank alone."""
+        parts = [
+            self._recorded(source, conditions, count, flux) for source, count, flux in self.lights(rays, conditions)
+        ]
+        paths = Paths(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+        return paths.where(paths.flux > 0)
+
+    def lights(self, rays: int, conditions: Conditions, *, masked: bool = False) -> list[tuple[SourceData, int, float]]:
+        """The source's domain and any rest of the lamp that shines, each with its number of rays and its flux."""
+        scene, lights = self.scene, [(self._source(conditions), rays, 1.0)]
+        if masked or not (np.any(conditions.source_size) or conditions.source_rays) or scene.lamp is None:
+            return lights
+        share = max(scene.lamp.total / scene.source.total - 1, 0.0)
+        return [*lights, (self._source(conditions, within=False), int(rays * np.clip(np.sqrt(share), 0.25, 1)), share)]
 
     def _source(self, conditions: Conditions, *, within: bool = True) -> SourceData:
         heights = working_mesh(self.parts[0]).vertices[:, 2]
@@ -139,13 +162,12 @@ class Tracer:
             check_conditions(scene, conditions)
             self.ready()
         shape = nx * detail, ny * detail
-        domain = self._tally(self._source(conditions), conditions, rays, shape, 1.0)
+        domain, *rest = (
+            self._tally(source, conditions, count, shape, flux)
+            for source, count, flux in self.lights(rays, conditions, masked=masked)
+        )
         require(domain.fates.any(), "no ray met the lit part of the source; trace more rays.")
-        if masked or not np.any(conditions.source_size) or scene.lamp is None:
-            return domain, None
-        share = max(scene.lamp.total / scene.source.total - 1, 0.0)
-        count = int(rays * np.clip(np.sqrt(share), 0.25, 1))
-        return domain, self._tally(self._source(conditions, within=False), conditions, count, shape, share)
+        return domain, rest[0] if rest else None
 
     def _tally(
         self, source: SourceData, conditions: Conditions, rays: int, shape: tuple[int, int], flux: float
@@ -174,12 +196,14 @@ class Tracer:
         sums = np.zeros(ends[-1])
         return sums, Tally(*(part.reshape(each) for part, each in zip(np.split(sums, ends[:-1]), shapes, strict=True)))
 
-    def _recorded(self, source: SourceData, conditions: Conditions, rays: int) -> Paths:
+    def _recorded(self, source: SourceData, conditions: Conditions, rays: int, emitted: float = 1.0) -> Paths:
         records, tally = np.zeros((rays, RECORD_SIZE)), self._blank((1, 1))[1]
         self._follow(source, conditions, range(rays), rays, tally, records)
-        vectors = zip(("start", "entry", "first", "last", "direction"), np.split(records[:, 3:], 5, 1), strict=True)
-        flux = records[:, 0] / (tally.fates[:, 1].sum() or 1)
-        return Paths(flux=flux, on_course=records[:, 1] > 0, reach=records[:, 2], **dict(vectors))
+        vectors = zip(("start", "entry", "first", "last", "direction"), np.split(records[:, 5:], 5, 1), strict=True)
+        flux = records[:, 0] * emitted / (tally.fates[:, 1].sum() or 1)
+        return Paths(
+            flux=flux, on_course=records[:, 1] > 0, reach=records[:, 2], place=records[:, 3:5], **dict(vectors)
+        )
 
     def _follow(
         self,

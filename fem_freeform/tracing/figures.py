@@ -9,6 +9,14 @@ from fem_freeform.design.scene import Scene
 from fem_freeform.tracing.follow import FATES, REFLECTED, TOTALLY_REFLECTED, UNMET, Tally
 
 BINS = 64
+FATE_WORDS = {
+    "landed": "lands on the target",
+    "beside": "falls beside the target",
+    "unmet": "never meets the part",
+    "walls": "is lost in walls and flange",
+    "totally_reflected": "is totally reflected at an optical face",
+    "reflected": "is lost at the optical faces",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +25,7 @@ class Trace:
 
     Attributes:
         error: The sum over 64 bins a side of |traced - wanted|, plus what missed, over the flux that is not lost
-            by reflection: 0 is perfect, and 2 the worst.
+            by reflection: 0 is perfect, and 2 means that nothing lands.
         error_inside: The same sum for the light that lands, scaled to 1: the error of the pattern alone.
         efficiency: The share that lands on the target, with any of the lamp's light from outside the domain.
         missed: What `efficiency` and `reflected` lack of 1.

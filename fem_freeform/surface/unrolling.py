@@ -1,12 +1,13 @@
 """A map laid out over the straight rays from the source, along which the first surface's heights are measured."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from fem_freeform.arrays import Array
+from fem_freeform.arrays import Array, Indices
 from fem_freeform.design.bundle import Refracted
 from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
@@ -21,8 +22,8 @@ from fem_freeform.surface.samples import lengths_on
 _MARGIN = 0.01
 
 
-class Chart:
-    """For light that reaches the surface straight, where the chart's coordinates are the map's.
+class Chart(Protocol):
+    """A map over those rays.
 
     Attributes:
         scene: What is asked.
@@ -34,6 +35,24 @@ class Chart:
         anchor: A place, and the height there.
     """
 
+    scene: Scene
+    nodes: Array
+    cells: Indices
+    rays: Array
+    outline: Outline
+    lit: Outline
+    anchor: tuple[Array, float]
+
+    def slopes(self, places: Array, rays: Array) -> Array:
+        """The heights' gradient that sends the light at these places along these rays."""
+
+    def trimmed(self, freeform: Freeform) -> Freeform:
+        """The fitted surface with its aperture."""
+
+
+class _StraightChart:
+    """For light that reaches the surface straight, where the chart's coordinates are the map's."""
+
     def __init__(self, scene: Scene, fields: MapFields) -> None:
         self.scene, self.nodes, self.cells = scene, fields.x, fields.cells
         self.rays = np.column_stack([fields.y, fields.u1])
@@ -41,15 +60,13 @@ class Chart:
         self.anchor = self.outline.center, anchor_of(scene)
 
     def slopes(self, places: Array, rays: Array) -> Array:
-        """The heights' gradient that sends the light at these places along these rays."""
         return scene_kernel(self.scene).slope(places, rays[:, :2], rays[:, 2])
 
     def trimmed(self, freeform: Freeform) -> Freeform:
-        """The fitted surface with its aperture."""
         return freeform
 
 
-class _BentChart(Chart):
+class _BentChart:
     """For light that a flat entrance has bent. Its own coordinates are stretched without bound towards 90 degrees."""
 
     def __init__(self, scene: Scene, fields: MapFields, bent: Refracted) -> None:
@@ -97,4 +114,4 @@ class _BentChart(Chart):
 def chart_of(scene: Scene, fields: MapFields) -> Chart:
     """The chart that suits the scene's entrance."""
     rays = scene.incident_rays
-    return _BentChart(scene, fields, rays) if isinstance(rays, Refracted) else Chart(scene, fields)
+    return _BentChart(scene, fields, rays) if isinstance(rays, Refracted) else _StraightChart(scene, fields)

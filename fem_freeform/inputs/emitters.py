@@ -1,0 +1,173 @@
+"""A ray file, reduced to what it says of its emitter: how bright each direction is, and where its rays start.
+
+A file's rays are random, and a million of them leave 5 % of noise in a trace. The reduced form gives any number of
+evenly spread rays, and takes a few megabytes however large the file was.
+"""
+
+import io
+import zipfile
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from fem_freeform import limits
+from fem_freeform.arrays import Array, Indices, filled_from_nearest, unit_vectors
+from fem_freeform.errors import DesignError
+from fem_freeform.inputs.ray_formats import RayStream, open_rays
+from fem_freeform.inputs.text import naming, read_bytes
+
+_FEWEST_RAYS = 1000
+# Directions lie on a disc of radius 2 in Lambert's equal-area projection, whose square has this many pixels a side.
+_PIXELS = 768
+# The starts of at most this many rays are sorted into cells of directions, which get about so many each.
+_KEPT_RAYS, _RAYS_A_CELL, _MOST_CELLS = 2_000_000, 1500, 32
+_STRIPS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Emitter:
+    """A real source, with the point that its rays pass nearest at the origin.
+
+    Attributes:
+        shares: The share of the flux per steradian, over `equal_area` coordinates from -2 to 2.
+        starts: For each cell of directions, a grid of equally likely starts in mm: (cells, cells, n, n, 3).
+        reach: The cells cover the coordinates from -reach to reach.
+        lumens: The flux that the file states, or 0.
+        center: Where the origin was in the file.
+    """
+
+    shares: Array
+    starts: Array
+    reach: float
+    lumens: float
+    center: Array
+
+    def intensity(self, directions: Array) -> Array:
+        """The share of the flux per steradian."""
+        from scipy.ndimage import map_coordinates  # slow to import, and few runs need it
+
+        pixels = (equal_area(directions) + 2) * (len(self.shares) / 4) - 0.5
+        return map_coordinates(self.shares, np.moveaxis(pixels, -1, 0), float, order=1, mode="nearest")
+
+    @cached_property
+    def radius(self) -> float:
+        """Of the sphere that nearly all starts lie in."""
+        return float(np.quantile(np.linalg.norm(self.starts, axis=-1), 0.995))
+
+    @cached_property
+    def area(self) -> float:
+        """Of the even rectangle whose starts would spread as far across z."""
+        return float(12 * np.sqrt(np.linalg.det(np.cov(self.starts[..., :2].reshape(-1, 2).T)).clip(0)))
+
+    def stored(self) -> bytes:
+        """A file that `read_emitter` reads, and that depends on nothing but the content."""
+        stream = io.BytesIO()
+        with zipfile.ZipFile(stream, "w") as archive:
+            for name in self.__dataclass_fields__:
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as entry:
+                    np.save(entry, getattr(self, name))
+        return stream.getvalue()
+
+
+def equal_area(directions: Array) -> Array:
+    """Coordinates of unit vectors in which area is solid angle."""
+    return directions[..., :2] * np.sqrt(2 / np.maximum(1 + directions[..., 2:], 1e-12))
+
+
+def read_emitter(path: Path) -> Emitter:
+    """Read a ray file, or its reduced form.
+
+    Raises:
+        DesignError: If the file is missing, foreign or cut off, or has too few rays.
+    """
+    head = read_bytes(path, limit=limits.RAY_BYTES, most=4096)
+    return _read(path.resolve(), head, path.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=2)
+def _read(path: Path, head: bytes, _changed: int) -> Emitter:
+    with naming(path):
+        if not head.startswith(b"PK"):
+            return _reduced(open_rays(path, head))
+        try:
+            with np.load(path) as file:
+                shares, starts, reach, lumens, center = (file[name] for name in Emitter.__dataclass_fields__)
+            return Emitter(shares, starts.reshape(*starts.shape[:4], 3), float(reach), float(lumens), center)
+        except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
+            raise DesignError("this is an archive; unpack it, and name the ray file in it.") from None
+
+
+def _reduced(stream: RayStream) -> Emitter:
+    chance, halves, kept = np.random.default_rng(0), np.zeros(2 * _PIXELS**2), [np.empty((0, 7))]
+    usable = 0
+    for rays in stream.chunks():
+        rays = rays[np.isfinite(rays).all(1) & (rays[:, 6] > 0) & rays[:, 3:6].any(1)]
+        rays[:, 3:6] = unit_vectors(rays[:, 3:6])
+        half, usable = chance.integers(2, size=len(rays)), usable + len(rays)
+        halves += np.bincount(half * _PIXELS**2 + _cells(rays[:, 3:6], 2.0, _PIXELS), rays[:, 6], len(halves))
+        kept.append(rays[chance.random(len(rays)) * stream.count < _KEPT_RAYS])
+    if usable < _FEWEST_RAYS:
+        raise DesignError(
+            f"it has {usable:,} rays that carry light, and at least {_FEWEST_RAYS:,} are needed; take a larger file."
+        )
+    points, directions, flux = np.split(np.concatenate(kept), [3, 6], axis=1)
+    center = _nearest_point(points, directions, flux)
+    reach = float(np.quantile(np.abs(equal_area(directions)).max(1), 0.999)) + 1e-3
+    starts = _tabulated(_drawn_back(points - center, directions), directions, flux[:, 0], reach)
+    shares = _smoothed(*halves.reshape(2, _PIXELS, _PIXELS))
+    return Emitter(
+        (shares / shares.sum() / (4 / _PIXELS) ** 2).astype("f4"), starts, reach, stream.lumens or 0.0, center
+    )
+
+
+def _cells(directions: Array, reach: float, count: int) -> Indices:
+    places = ((equal_area(directions) / reach + 1) * (count / 2)).astype(int).clip(0, count - 1)
+    return places[:, 0] * count + places[:, 1]
+
+
+def _nearest_point(points: Array, directions: Array, flux: Array) -> Array:
+    """By least squares; along parallel rays, level with their mean start."""
+    mean = np.average(points, 0, flux[:, 0])
+    across = flux.sum() * np.eye(3) - (flux * directions).T @ directions
+    pull = -(flux[:, 0] * np.einsum("ij,ij->i", points - mean, directions)) @ directions
+    return mean + np.linalg.lstsq(across, pull, rcond=1e-6)[0]
+
+
+def _drawn_back(points: Array, directions: Array) -> Array:
+    """Files start their rays anywhere around the emitter. These lie in its plane, or else nearest to its centre."""
+    nearest = points - np.einsum("ij,ij->i", points, directions)[:, None] * directions
+    size = np.quantile(np.linalg.norm(nearest, axis=1), 0.99)
+    with np.errstate(all="ignore"):
+        to_plane = -nearest[:, 2] / directions[:, 2]
+    return nearest + np.where(np.abs(to_plane) < 1.2 * size, to_plane, 0)[:, None] * directions
+
+
+def _tabulated(starts: Array, directions: Array, flux: Array, reach: float) -> Array:
+    """For each cell of directions, quantiles of its starts by flux: first along x, and in each such strip along y."""
+    count = int(np.clip(np.sqrt(len(flux) / _RAYS_A_CELL), 1, _MOST_CELLS))
+    cells = _cells(directions, reach, count)
+    order, sums = np.lexsort((starts[:, 0], cells)), np.bincount(cells, flux, count**2)
+    levels = (np.cumsum(sums) - sums)[:, None] + sums[:, None] * (np.arange(3 * _STRIPS**2) + 0.5) / (3 * _STRIPS**2)
+    picked = order[np.searchsorted(np.cumsum(flux[order]), levels).clip(max=len(order) - 1)]
+    strips = starts.astype("f4")[picked].reshape(count, count, _STRIPS, 3 * _STRIPS, 3)
+    table = np.take_along_axis(strips, strips[..., 1:2].argsort(3), 3)[:, :, :, 1::3]
+    return filled_from_nearest(np.ascontiguousarray(table), sums.reshape(count, count) > 0)
+
+
+def _smoothed(first: Array, second: Array) -> Array:
+    """The sum of two histograms, blurred just as far as makes each the best forecast of the other."""
+    spectra = np.fft.rfft2([first, second])
+    waves = np.fft.fftfreq(_PIXELS)[:, None] ** 2 + np.fft.rfftfreq(_PIXELS) ** 2
+
+    def kernel(width: float) -> Array:
+        # Adding back what a Gaussian takes away leaves smooth light as it is.
+        return 1 - (1 - np.exp(-2 * (np.pi * width) ** 2 * waves)) ** 2
+
+    def misfit(width: float) -> float:
+        return float(np.sum(np.abs(kernel(width) * spectra - spectra[::-1]) ** 2))
+
+    # The sum has twice the rays of a half, and bears a little less blur.
+    best = 0.9 * min(np.geomspace(0.5, 60, 22), key=misfit)
+    return np.fft.irfft2(kernel(best) * spectra.sum(0), first.shape).clip(0)

@@ -1,0 +1,1 @@
+"""Moving the surfaces by the derivatives of their traced light."""

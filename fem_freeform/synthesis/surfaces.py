@@ -1,0 +1,36 @@
+"""The surfaces that make a solved map."""
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fem_freeform.arrays import unit_vectors
+from fem_freeform.design.scene import Scene
+from fem_freeform.refining.layouts import cavity_layout
+from fem_freeform.refining.stages import aimed
+from fem_freeform.solver.solution import MapFields
+from fem_freeform.surface.freeform import Freeform
+from fem_freeform.surface.shaping import shape_freeforms
+
+_RAYS_A_SIDE = 90
+
+
+def surfaces_for(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:
+    """In the order in which light meets them."""
+    return (_cavity_and_exit if scene.has_cavity else shape_freeforms)(scene, fields, comm)
+
+
+def _cavity_and_exit(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:
+    """Two faces that share each ray's turn. Light from outside the domain goes where the nearest ray inside does."""
+    light, shape = scene.lamp or scene.source, (_RAYS_A_SIDE, _RAYS_A_SIDE)
+    x, flux = light.outline.lattice(shape).reshape(-1, 2), light.shares(shape).ravel()
+    is_lit = (flux > 0) & (np.linalg.norm(x, axis=1) < 0.95)
+    x, flux = x[is_lit], flux[is_lit]
+    y, rays = fields.y[KDTree(fields.x).query(x)[1]], scene.source_rays.directions(x)
+    if scene.target_rays.radial:
+        wanted = scene.target_rays.directions(y)
+    else:
+        wanted = unit_vectors(scene.aim_points(y) - scene.distance * rays)
+    layout = aimed(cavity_layout(scene), scene, np.column_stack([0 * rays, rays, flux, wanted]), comm, lambda _: None)
+    return tuple(sheet.freeform() for sheet in layout.sheets)

@@ -1,0 +1,78 @@
+"""What the size of a source allows any optic of a given size to do. Étendue is in square mm times steradians."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from fem_freeform.arrays import Array, unit_vectors
+from fem_freeform.design.scene import Scene
+
+_CELLS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Etendue:
+    """Bounds for a lossless optic with the same outline.
+
+    Attributes:
+        source: The étendue of the lamp.
+        target: What the target can take from the optic's outline; None if it is not on a screen or in the far field.
+        best_efficiency: The largest share of the lamp that can land.
+        narrowest_beam: The full angle, in degrees, of the narrowest cone that can hold all of the lamp's light.
+        highest_intensity: In candela for each lumen of the lamp.
+    """
+
+    source: float
+    target: float | None
+    best_efficiency: float
+    narrowest_beam: float
+    highest_intensity: float
+
+
+def etendue_of(scene: Scene, outline: Array) -> Etendue | None:
+    """For the optic whose last part has these vertices; None for an ideal source."""
+    if not (source := _source_etendue(scene)):
+        return None
+    y = scene.target.outline.lattice((_CELLS, _CELLS))
+    shares = scene.target.shares((_CELLS, _CELLS))
+    if scene.has_two_faces:
+        rays = -scene.target_rays.directions(y)
+    elif scene.target_rays.radial:
+        rays = scene.target_rays.directions(y)
+    else:
+        rays = unit_vectors(scene.aim_points(y) - scene.first_vertex)
+    hull = outline[:: len(outline) // 4000 + 1]
+    area = _shadow(hull, unit_vectors(np.tensordot(shares, rays, 2)))
+    target = None
+    if not scene.has_two_faces:
+        solid_angles = np.linalg.norm(np.cross(*np.gradient(rays, axis=(0, 1))), axis=-1) * (shares > 0)
+        # A dome is seen from the side as well, so each of a few groups of directions gets its own shadow.
+        groups = solid_angles.reshape(4, _CELLS // 4, 4, -1).sum((1, 3))
+        middles = rays[_CELLS // 8 :: _CELLS // 4, _CELLS // 8 :: _CELLS // 4]
+        target = float(groups.ravel() @ [_shadow(hull, ray) for ray in middles.reshape(-1, 3)])
+    return Etendue(
+        source=source,
+        target=target,
+        best_efficiency=min(1.0, (target or np.inf) / source),
+        narrowest_beam=float(2 * np.degrees(np.arcsin(min(np.sqrt(source / (np.pi * area)), 1)))),
+        highest_intensity=area / source,
+    )
+
+
+def _source_etendue(scene: Scene) -> float:
+    keys = scene.design.source
+    if not scene.source_rays.radial:
+        return float(np.pi * scene.source.outline.area * np.sin(np.radians((keys.divergence or 0) / 2)) ** 2)
+    size = np.atleast_1d(keys.emitter_size or 0.0) * scene.millimetres
+    area = scene.emitter.area if scene.emitter else size.prod() if len(size) == 2 else np.pi * size[0] ** 2 / 4
+    # The flux over the peak intensity: for a Lambertian emitter, pi.
+    light = scene.lamp or scene.source
+    peak = (light.lit / scene.source_rays.measure(light.outline.lattice(light.lit.shape))).max()
+    return float(area * light.total / peak)
+
+
+def _shadow(points: Array, ray: Array) -> float:
+    """The area of the convex outline of points, seen along a ray."""
+    across = np.linalg.svd(ray[None])[2][1:]
+    return float(shapely.convex_hull(shapely.linestrings(points @ across.T)).area)
