@@ -70,10 +70,8 @@ def main() -> None:
     table = np.array([row for part in comm.allgather(rows) for row in part])
     if comm.rank == 0:
         pattern, lamp = table[:, 1] / table[:, 0], table[:, 3] / table[:, 2]
-        print(
-            f"\nThe pattern's error goes to a median {np.median(pattern):.2f} of its start, and at worst {pattern.max():.2f}."
-        )
-        print(f"The landed light goes to a median {np.median(lamp):.2f} of its start, and at worst {lamp.min():.2f}.")
+        for name, ratios, worst in ("The pattern's error", pattern, max), ("The landed light", lamp, min):
+            print(f"{name} goes to a median {np.median(ratios):.2f} of its start, and at worst {worst(ratios):.2f}.")
 
 
 if __name__ == "__main__":

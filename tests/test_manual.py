@@ -23,6 +23,7 @@ LAYERS = [
     "surface",
     "part",
     "tracing",
+    "refining",
     "synthesis",
     "proof",
     "export",
@@ -38,10 +39,14 @@ def blocks(page, language):
     return found
 
 
-@pytest.mark.parametrize(("page", "made"), [("tutorial.md", "plate/optic.obj"), ("commands.md", "spot/light.ies")])
+@pytest.mark.parametrize(
+    ("page", "made"),
+    [("tutorial.md", "plate/optic.obj"), ("led-lens.md", "lens/light.tm25ray"), ("commands.md", "spot/light.ies")],
+)
 def test_the_commands_run(page, made, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(schema.QUALITY_NODES, "normal", 10_000)
+    monkeypatch.setitem(schema.QUALITY_NODES, "normal", 3_000 if "led" in page else 10_000)
+    monkeypatch.setattr("fem_freeform.synthesis.effort._RAYS", (600_000, 600_000))
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line)
         assert program == "fem-freeform"
@@ -68,7 +73,9 @@ def test_every_key_flag_and_public_name_is_documented():
     functions = [commands.picture, commands.design, commands.trace, commands.export]
     parameters = [each for function in functions for each in inspect.signature(function).parameters.values()]
     flags = [
-        f"--{each.name.removeprefix('as_').replace('_', '-')}" for each in parameters if each.kind is each.KEYWORD_ONLY
+        f"--{each.name.replace('as_json', 'json').replace('_', '-')}"
+        for each in parameters
+        if each.kind is each.KEYWORD_ONLY
     ]
     for page, names in ("design-file.md", keys), ("commands.md", flags), ("python.md", ff.__all__):
         code = " ".join(re.findall(r"`([^`\n]+)`", (DOCS / page).read_text()))

@@ -11,6 +11,7 @@ from scipy import sparse
 from fem_freeform.arrays import Array
 from fem_freeform.bspline import DEGREE
 from fem_freeform.design.scene import Scene
+from fem_freeform.design.schema import node_count
 from fem_freeform.parallel import share_of, summed
 from fem_freeform.refining.course import FLUX, RAY_SIZE
 from fem_freeform.refining.descent import descend
@@ -42,12 +43,15 @@ class Stage:
     steps: int
 
 
-STAGES = (
+_STAGES = (
     Stage(times=1, bins=20, rays=2**15, steps=30),
     Stage(times=2, bins=32, rays=2**17, steps=30),
     Stage(times=4, bins=48, rays=2**19, steps=16),
     Stage(times=8, bins=64, rays=3 * 2**19, steps=6),
+    Stage(times=8, bins=64, rays=3 * 2**21, steps=6),
 )
+# The nodes from which a design gets each stage after the second.
+_STAGE_NODES = (4_000, 20_000, 100_000)
 # The price of light at the default evenness, and the factor by which the key's ends change it.
 _PRICE, _PRICE_RANGE = 0.7, 6.0
 _SMOOTHNESS, _AIM_SMOOTHNESS = 2e-6, 2e-6
@@ -55,6 +59,11 @@ _SMOOTHNESS, _AIM_SMOOTHNESS = 2e-6, 2e-6
 _AIM_PRICE = 0.1
 _AIM_RAYS, _STRAY_RAYS = 20_000, 300_000
 _ENOUGH = 3e-4
+
+
+def stages_for(scene: Scene) -> tuple[Stage, ...]:
+    """A higher quality goes on longer."""
+    return _STAGES[: 2 + sum(node_count(scene.design.solver) >= nodes for nodes in _STAGE_NODES)]
 
 
 def price_of(scene: Scene) -> float:

@@ -13,7 +13,7 @@ from fem_freeform.part.moulding import undercuts
 from fem_freeform.progress import Progress
 from fem_freeform.refining.layouts import Layout, cavity_layout, layout_of
 from fem_freeform.refining.sheets import respanned, sheet_of
-from fem_freeform.refining.stages import STAGES, changed, lit, no_changes, price_of
+from fem_freeform.refining.stages import changed, lit, no_changes, price_of, stages_for
 from fem_freeform.refining.terms import merit
 from fem_freeform.synthesis.attempts import Attempt, traced
 from fem_freeform.synthesis.checkpoints import StageStore
@@ -31,13 +31,13 @@ def correct(start: Attempt, comm: MPI.Comm, progress: Progress, checkpoints: Pat
     scene, conditions = start.outcome.scene, built_conditions(start.outcome.scene)
     with progress.stage("correct", "Preparing to refine the faces"), together(comm):
         layout = _layout(start)
-    store = StageStore(checkpoints, scene, comm)
+    store, stages = StageStore(checkpoints, scene, comm), stages_for(scene)
     done, changes = store.restore() or (0, no_changes(layout))
     if done:
-        progress.note(f"Resumed the refinement after stage {done} of {len(STAGES)}, from an interrupted run.")
+        progress.note(f"Resumed the refinement after stage {done} of {len(stages)}, from an interrupted run.")
     best, rounds = _built(start.outcome, layout, changes, comm) or start.outcome, done
-    for number, stage in enumerate(STAGES[done:], done + 1):
-        with progress.stage("correct", f"Refining for the real source, stage {number} of {len(STAGES)}"):
+    for number, stage in enumerate(stages[done:], done + 1):
+        with progress.stage("correct", f"Refining for the real source, stage {number} of {len(stages)}"):
             changes = lit(layout, changes, stage, Tracer(scene, best.parts, comm), progress.refined)
             if outcome := _built(start.outcome, layout, changes, comm):
                 best, rounds = outcome, number

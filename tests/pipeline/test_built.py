@@ -6,10 +6,12 @@ import tomllib
 import numpy as np
 import pytest
 from readers import is_watertight, opened_in_cad, read_stl
-from support import BEAM, LENS, SCREEN, attempt, command, design, with_solver
+from support import BEAM, CASES, LENS, SCREEN, attempt, command, design, with_solver
 
 import fem_freeform as ff
 from fem_freeform.design.file import write_design
+from fem_freeform.part.mesh import working_mesh
+from fem_freeform.part.workshop import workshop_figures
 
 LED = {"type": "point", "half_angle": 90, "profile": "lambertian"}
 FLAT = LENS | {"entrance": "flat", "gap": 0.2, "flange": (1.5, 1)}
@@ -124,11 +126,39 @@ def test_mirrors_in_each_others_way_are_poor_and_the_remedy_works():
 
 
 @pytest.mark.parametrize(
+    ("source", "optic", "target", "key"),
+    [
+        (LED, FLAT | {"gap": 12}, SQUARE, "gap"),
+        (LED | {"half_angle": 80}, FLAT | {"flange": (1, 9)}, SQUARE, "flange"),
+        (
+            BEAM,
+            {"type": "mirror", "distance": 50, "shell": 400},
+            SCREEN | {"z": -50, "center": (99, 0), "size": (99, 99)},
+            "shell",
+        ),
+    ],
+    ids=["gap", "flange", "shell"],
+)
+def test_an_impossible_mounting_key_is_refused_with_a_value_that_does(source, optic, target, key):
+    asked = design(source, optic, target, nodes=2500, rays=500_000)
+    with pytest.raises(ff.DesignError, match=f"works with optic.{key} = ") as refusal:
+        ff.solve(asked)
+    assert attempt(changed(asked, advice_in(str(refusal.value).replace("It works", "it works"))[0])).trace.missed < 0.03
+
+
+def test_a_shell_makes_a_road_reflector_light():
+    (part,) = attempt(with_solver(ff.read_design(CASES / "road_reflector.toml"), nodes=2500, rays=10_000)).outcome.parts
+    mesh = working_mesh(part)
+    face = np.linalg.norm(mesh.areas[mesh.owners == 0], axis=1).sum()
+    assert workshop_figures(part).volume == pytest.approx(2 * face, rel=0.1)
+    assert 2 * face < 250_000
+
+
+@pytest.mark.parametrize(
     ("source", "optic", "message"),
     [
         (LED, LENS | {"gap": 1}, 'gap needs entrance = "flat"'),
         (LED, FLAT | {"thickness": 3}, "thickness cannot stand beside gap"),
-        (LED, FLAT | {"gap": 10}, "leaves no lens"),
         (LED, LENS | {"shell": 1}, "shell is for a mirror"),
         (LED, {"type": "mirror", "distance": 10, "entrance": "flat"}, "entrance is for a lens"),
         (BEAM, FLAT, "optic.gap is for a point source"),

@@ -78,6 +78,15 @@ def test_a_folder_of_format_1_opens_whole():
     assert len(result.map.x) == result.summary["nodes"]
 
 
+def test_a_folder_of_format_1_exports_and_saves_in_the_present_format(tmp_path):
+    result = ff.load(Path(__file__).with_name("format-1"))
+    assert [path.name for path in result.export(tmp_path, ["obj", "sag"])] == ["optic.obj", "sag.dat", "sag2.dat"]
+    result.save(tmp_path / "anew")
+    again = ff.load(tmp_path / "anew")
+    assert (again.summary["format"], again.summary["grade"]) == (2, "good")
+    assert again.error == pytest.approx(result.error, abs=1e-3)
+
+
 def test_the_fields_open_in_vtk(original):
     pyvista = pytest.importorskip("pyvista")
     result, folder = original
@@ -199,7 +208,7 @@ def test_an_interrupted_run_resumes_from_its_last_mesh(folder):
 
 def test_a_run_interrupted_after_its_solve_takes_no_further_step(tmp_path, other, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("fem_freeform.synthesis.attempts.shape_freeforms", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr("fem_freeform.synthesis.attempts.surfaces_for", Mock(side_effect=KeyboardInterrupt))
         ff.solve(other.design, tmp_path)
     resumed = Interrupting()
     run(other.design, "a", tmp_path, SELF, resumed)

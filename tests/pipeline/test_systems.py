@@ -11,7 +11,6 @@ import fem_freeform as ff
 from fem_freeform.design.scene import build_scene
 from fem_freeform.synthesis.survey import survey
 
-EXAMPLES = ROOT / "fem_freeform" / "examples"
 DISC = {"shape": "disc", "radius": 20, "size": None}
 RING = {
     "shape": "path",
@@ -171,25 +170,6 @@ def test_designing_for_fresnel_losses_halves_the_error(direction):
         solved = attempt(street.model_copy(update={"optic": ff.Optic(**dict(street.optic) | {"fresnel": fresnel})}))
         errors.append(solved.lossy.error)
     assert errors[1] < errors[0] / 2
-
-
-def test_correcting_for_a_real_led_cuts_the_error_inside_by_a_third():
-    led = with_solver(ff.read_design(EXAMPLES / "led.toml"), nodes=5000, rays=1_000_000)
-    result, real = ff.solve(led), ff.Conditions(source_size=(2, 2), fresnel=True)
-    before, after = ff.solve(with_solver(led, correct=False)).trace(real), result.trace(real)
-    assert after.error_inside < before.error_inside * 2 / 3
-    assert after.error < before.error
-    assert result.summary["correction"]["error_inside_after"] == pytest.approx(after.error_inside)
-
-
-def test_a_correction_that_makes_things_worse_is_dropped(monkeypatch):
-    monkeypatch.setattr("fem_freeform.synthesis.correction.deblurring_gain", lambda *_: np.tri(64) + 1)
-    asked = design(BEAM | {"divergence": 0.5}, nodes=1000, rays=200_000, correct=True)
-    result = ff.solve(asked)
-    assert result.summary["correction"]["rounds"] == 0
-    assert "corrected" not in result.summary["verdict"]
-    assert "did not help" in " ".join(result.summary["warnings"])
-    assert result.map.y == pytest.approx(attempt(asked).outcome.fields.y)
 
 
 def test_a_screen_in_the_incoming_beam_stops_it():

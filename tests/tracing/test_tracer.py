@@ -1,5 +1,7 @@
 """The tracer on surfaces whose light is known in closed form. No solver is involved."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +13,10 @@ from support import BEAM, LENS, SCREEN, SELF, design, tracer_for
 import fem_freeform as ff
 from fem_freeform.design.scene import build_scene
 from fem_freeform.part.building import build_parts
+from fem_freeform.tracing.emission import emit_rows
+from fem_freeform.tracing.etendue import etendue_of
 from fem_freeform.tracing.reality import study_reality
+from fem_freeform.tracing.sequences import sobol
 from fem_freeform.tracing.tracer import Tracer
 
 RAYS = 1_000_000
@@ -167,13 +172,40 @@ def test_flux_is_conserved(dome, size, shift, tilt, index, fresnel):
     assert min(trace.efficiency, trace.missed, *trace.account.values()) >= 0
 
 
+@given(st.floats(0, 9), st.floats(-20, 20), st.floats(1.2, 2.5))
+def test_the_fates_add_up_to_what_the_source_emits_before_any_scaling(dome, size, tilt, index):
+    conditions = ff.Conditions(source_size=size, tilt=(tilt, 0), index=index, fresnel=True)
+    for source, count, _ in dome.lights(4000, conditions):
+        rays, tally = np.zeros((count, 7)), dome._blank((4, 4))[1]
+        emit_rows(source, 0, count, rays)
+        dome._follow(source, conditions, range(count), count, tally)
+        assert tally.fates.sum(0) == pytest.approx([rays[:, 6].sum()] * 2, rel=1e-12)
+        assert tally.image.sum((0, 1)) == pytest.approx(tally.fates[0], rel=1e-12)
+
+
 def test_a_source_of_no_size_reproduces_the_ideal_trace(dome):
-    ideal = dome.trace(200_000)
-    assert np.array_equal(dome.trace(200_000, ff.Conditions(source_size=0)).light, ideal.light)
-    assert (
-        np.abs(dome.trace(200_000, ff.Conditions(source_size=(1e-9, 1e-9)), masked=True).light - ideal.light).sum()
-        < 1e-3
-    )
+    ideal = dome.trace(RAYS, detail=1)
+    assert np.array_equal(dome.trace(RAYS, ff.Conditions(source_size=0), detail=1).light, ideal.light)
+    # A real source has other rays, so this is the noise of both.
+    tiny = dome.trace(RAYS, ff.Conditions(source_size=(1e-9, 1e-9)), detail=1, masked=True)
+    assert np.abs(tiny.light - ideal.light).sum() < 0.012
+
+
+def test_each_pair_of_the_scrambled_coordinates_is_spread_evenly():
+    points = np.array([[i / 4096, *(sobol(i, k, 5) for k in range(3))] for i in range(4096)])
+    for first, second in itertools.combinations(points.T, 2):
+        assert (np.histogram2d(first, second, 32, [(0, 1)] * 2)[0] == 4).all()
+    assert abs(np.corrcoef(points[:, 1], [sobol(i, 0, 6) for i in range(4096)])[0, 1]) < 0.99
+
+
+def test_the_etendue_of_a_small_die_under_a_disc_is_as_the_books_say():
+    source = POINT | {"profile": "lambertian", "emitter_size": (1, 1)}
+    scene = build_scene(design(source, LENS, {"type": "far", "half_angle": 2}))
+    turns = np.linspace(0, 2 * np.pi, 500)
+    bounds = etendue_of(scene, 10 * np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]))
+    assert (bounds.source, bounds.highest_intensity) == pytest.approx((np.pi, 100), rel=2e-3)
+    assert bounds.narrowest_beam == pytest.approx(2 * np.degrees(np.arcsin(1 / np.sqrt(100 * np.pi))), rel=2e-3)
+    assert bounds.best_efficiency == pytest.approx(100 * np.pi * np.sin(np.radians(2)) ** 2, rel=0.04)
 
 
 def test_a_mirror_loses_what_it_does_not_reflect():
@@ -203,7 +235,7 @@ def test_a_deep_mirror_shades_itself_and_sends_that_light_straight_back():
 def test_a_prism_reflects_totally_and_lets_the_light_out_through_its_wall():
     target = {"type": "near", "point": (100, 0, 50), "normal": (1, 0, 0), "shape": "rectangle", "size": (40, 40)}
     tracer = tracer_for(design(BEAM, LENS | {"distance": 50}, target), lambda x: 50 + x[..., 0])
-    trace, paths = tracer.trace(RAYS, ff.Conditions(fresnel=True)), tracer.paths(500, strays=True)
+    trace, paths = tracer.trace(RAYS, ff.Conditions(fresnel=True)), tracer.outgoing(500, ff.Conditions())
     assert trace.efficiency == pytest.approx((1 - (0.49 / 2.49) ** 2) ** 2, abs=1e-4)
     assert trace.error < 0.004
     assert paths.direction == pytest.approx(np.tile([1, 0, 0], (500, 1)), abs=1e-9)
@@ -220,7 +252,7 @@ def test_a_light_pipe_keeps_every_ray_and_its_angle_to_the_axis(outline):
     rod = LENS | {"distance": 30.001, "thickness": 30}
     tracer = tracer_for(design(BEAM | outline, rod, {"type": "far", "half_angle": 30.1}), level(30.001))
     conditions = ff.Conditions(divergence=60)
-    paths = tracer.paths(20_000, conditions, strays=True)
+    paths = tracer.outgoing(20_000, conditions)
     paths = paths.where(paths.entry[:, 2] > 0)
     arriving = (paths.entry - paths.start) / np.linalg.norm(paths.entry - paths.start, axis=1, keepdims=True)
     assert paths.flux.sum() > 0.995
