@@ -127,3 +127,11 @@ def cone_radius(degrees: float) -> float:
 def stereographic(directions: Array) -> Array:
     """Coordinates of unit vectors, projected from the pole opposite the third axis."""
     return directions[..., :2] / (1 + directions[..., 2:])
+
+
+def passed(cosines: Array, index: float) -> Array:
+    """The share of unpolarised light that passes a face which turns it by an angle with this cosine."""
+    in_glass, in_air = index - cosines, index * cosines - 1
+    s = (index * in_glass - in_air) / (index * in_glass + in_air)
+    p = (in_glass - index * in_air) / (in_glass + index * in_air)
+    return 1 - (s**2 + p**2) / 2

@@ -11,7 +11,7 @@ from fem_freeform.design.bundle import Bundle, cone_radius
 from fem_freeform.design.density import Density, resample
 from fem_freeform.design.formula import evaluate
 from fem_freeform.design.outline import Outline
-from fem_freeform.design.schema import Domain, Target
+from fem_freeform.design.schema import Domain, Target, span_of
 from fem_freeform.design.validation import require
 from fem_freeform.errors import DesignError
 from fem_freeform.inputs.emitters import Emitter, read_emitter
@@ -21,6 +21,7 @@ from fem_freeform.inputs.pictures import read_picture
 from fem_freeform.inputs.tables import read_grid
 
 _DISTORTION = 0.02
+_LONGEST = 5000
 # Larger tables are averaged down, as pictures are.
 _LONGEST_GRID = 2048
 
@@ -118,9 +119,10 @@ class DomainReader:
     def _read_outline(self, aspect: float, mirrored: bool) -> Outline:
         keys = self._keys
         if keys.half_angle is not None:
-            return Outline.disc(keys.half_angle if keys.coordinates == "degrees" else cone_radius(keys.half_angle))
+            angles = span_of(keys.half_angle)
+            return Outline.ring(*(angles if keys.coordinates == "degrees" else map(cone_radius, angles)))
         if keys.radius is not None:
-            return Outline.disc(keys.radius)
+            return Outline.ring(*span_of(keys.radius))
         if keys.points is not None:
             return Outline.polygon(np.array(keys.points))
         if keys.path is not None or keys.file is not None:
@@ -150,7 +152,10 @@ class DomainReader:
             not self._rays.radial or outline.reach < 4,
             'the domain reaches past 150 degrees from the axis; for angles, set coordinates = "degrees".',
         )
-        require(np.linalg.cond(outline.covariance) < 200**2, "the domain is over 200 times as long as wide; widen it.")
+        require(
+            np.linalg.cond(outline.covariance) < (1.001 * _LONGEST) ** 2,
+            f"the domain is over {_LONGEST:,} times as long as wide; widen it.",
+        )
         return outline
 
     def _as_drawn(self, points: Array) -> Array:

@@ -1,7 +1,7 @@
 """The shape of a source or target domain."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,6 +57,12 @@ class Outline:
         return cls.ellipse((2 * radius, 2 * radius))
 
     @classmethod
+    def ring(cls, inner: float, outer: float) -> Self:
+        """Between two circles around the origin. With an inner radius of 0 it is a disc."""
+        holes = [cls.disc(inner).region.exterior] if inner else None
+        return cls(shapely.Polygon(cls.disc(outer).region.exterior, holes))
+
+    @classmethod
     def polygon(cls, corners: Array) -> Self:
         """The polygon through the corners, in either sense."""
         region = shapely.Polygon(corners)
@@ -67,6 +73,12 @@ class Outline:
     def moved(self, *, scale: float | Array = 1.0, shift: float | Array = 0.0) -> Self:
         """This outline scaled about the origin, then shifted."""
         return type(self)(shapely.transform(self.region, lambda points: points * scale + shift))
+
+    def inverted(self) -> Self:
+        """Its image in the unit circle. It must not hold the origin."""
+        dense = type(self)(shapely.segmentize(self.region, self.size.max() / 256))
+        polygons = (shapely.Polygon(ring / np.sum(ring**2, 1, keepdims=True)) for ring in dense.rings)
+        return type(self)(reduce(shapely.symmetric_difference, polygons))
 
     @cached_property
     def rings(self) -> list[Array]:

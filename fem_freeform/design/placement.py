@@ -12,12 +12,18 @@ from fem_freeform.errors import DesignError
 from fem_freeform.inputs.tables import read_grid
 
 
+def shines_ahead(design: Design) -> bool:
+    """Whether the light leaves along +z, unless the target says otherwise: from a lens, two mirrors or a cup."""
+    optic = design.optic
+    is_cup = optic.diameter is not None and isinstance(design.source.half_angle, tuple)
+    return optic.type == "lens" or optic.exit_distance is not None or is_cup
+
+
 def runs_against_x(design: Design) -> bool:
     """Whether a picture's columns run along the target's -x."""
     target = design.target
     is_aimed = target.normal is not None or target.direction is not None
-    looks_along_z = design.optic.type == "lens" or design.optic.exit_distance is not None
-    return (looks_along_z and not is_aimed) == (target.view == "front")
+    return (shines_ahead(design) and not is_aimed) == (target.view == "front")
 
 
 def target_bundle(design: Design, optic_position: Array) -> Bundle:
@@ -31,7 +37,7 @@ def target_bundle(design: Design, optic_position: Array) -> Bundle:
         axes[2] = normal
     elif target.direction is not None:
         axes = _viewer_axes(unit_vectors(np.array(target.direction)), target.up)
-    elif target.type == "far" and design.optic.type == "mirror":
+    elif target.type == "far" and not shines_ahead(design):
         axes[2] *= -1
     if isinstance(target.z, float):
         origin = origin + target.z * scale * (axes[2] if target.type == "near" else np.array([0, 0, 1]))

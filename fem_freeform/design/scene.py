@@ -9,10 +9,11 @@ import numpy as np
 
 from fem_freeform.arrays import Array
 from fem_freeform.design.bundle import Bundle, Refracted, cone_radius
+from fem_freeform.design.collimator import Collimator
 from fem_freeform.design.density import Density
 from fem_freeform.design.domains import DomainReader
 from fem_freeform.design.outline import Outline
-from fem_freeform.design.placement import runs_against_x, screen_relief, target_bundle
+from fem_freeform.design.placement import runs_against_x, screen_relief, shines_ahead, target_bundle
 from fem_freeform.design.relief import Relief, corner_grid
 from fem_freeform.design.schema import MILLIMETRES, Design, refractive_index
 from fem_freeform.design.validation import require
@@ -21,6 +22,8 @@ from fem_freeform.inputs.emitters import Emitter
 # Towards 90 degrees, rays meet a flat entrance ever further out. Those past this angle, or this many times
 # `optic.distance` from the axis, are not designed for.
 _WIDEST_ENTRY, _FURTHEST_ENTRY = 88.0, 3.0
+# The first guess at the distance that goes with `optic.diameter`.
+_HEIGHT_A_DIAMETER = 0.4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +34,7 @@ class Scene:
         design: What it was made from, with any callables replaced by their values.
         source_rays: The source's rays.
         source: Its flux over their coordinates.
+        intensity: Gives its flux per area or solid angle at any of them.
         source_over: Gives its flux over any outline of them.
         emitter: The source's ray file, if it has one.
         target_rays: The target's coordinates. A screen is the plane of a parallel bundle, and a far target's rays
@@ -40,12 +44,14 @@ class Scene:
         collected: The share of the lamp's flux that lies in the source's domain, if the whole lamp is known.
         lumens: The flux in the source's domain, if it is known.
         notices: What the user should know about the way the input was read.
+        distance: From the source to the first freeform surface along the central ray; with a diameter, as last found.
         gap: From a point source to a flat entrance, if the lens has one and its place is known.
     """
 
     design: Design
     source_rays: Bundle
     source: Density
+    intensity: Callable[[Array], Array]
     source_over: Callable[[Outline], Density]
     emitter: Emitter | None
     target_rays: Bundle
@@ -54,6 +60,7 @@ class Scene:
     collected: float | None
     lumens: float | None
     notices: tuple[str, ...]
+    distance: float
     gap: float | None
 
     @property
@@ -74,8 +81,8 @@ class Scene:
         return refractive_index(self.design.optic)
 
     @property
-    def distance(self) -> float:
-        return self.design.optic.distance * self.millimetres
+    def diameter(self) -> float:
+        return (self.design.optic.diameter or 0.0) * self.millimetres
 
     @property
     def exit_distance(self) -> float:
@@ -109,14 +116,53 @@ class Scene:
         """The index that the map is solved for. With a cavity, one face of a higher index stands in for the two."""
         return self.index**2 if self.has_cavity else self.index
 
+    @cached_property
+    def collimator(self) -> Collimator | None:
+        """The faces before the exit, with `entrance = "tir"`."""
+        optic = self.design.optic
+        return Collimator(self.diameter / 2, self.index, optic.draft or 0.0) if optic.entrance == "tir" else None
+
+    @cached_property
+    def is_cup(self) -> bool:
+        """Whether a mirror surrounds its source, and sends the light out through the hole in its ring of directions."""
+        outline, centre = self.source.outline, self.target.outline.center
+        if self.is_lens or self.has_two_faces or not self.source_rays.radial or outline.is_convex:
+            return False
+        ahead = self.target_rays.directions(centre) if self.target_rays.radial else self.aim_points(centre)
+        with np.errstate(all="ignore"):
+            places = np.array([(0.0, 0.0), self.source_rays.coordinates(ahead)])
+        return bool(outline.hull.holds(places).all() and not outline.holds(places[0]))
+
+    @property
+    def face_rays(self) -> Bundle:
+        """The straight rays along which the first freeform surface is measured.
+
+        A cup's are named from the pole behind the source. Its hole is then around its vertex, where the optics are
+        regular, and the ray that no mirror could turn lies at infinity.
+        """
+        if self.collimator:
+            return Bundle(radial=False)
+        return Bundle(radial=True, axes=np.diag([1.0, 1.0, -1.0])) if self.is_cup else self.source_rays
+
     @property
     def incident_rays(self) -> Bundle | Refracted:
         """The source's rays as they reach the first freeform surface."""
-        return self.source_rays if self.gap is None else Refracted(self.gap, self.index)
+        return self.face_rays if self.gap is None else Refracted(self.gap, self.index)
+
+    def emitted(self, x: Array) -> Array:
+        """The coordinates that incident rays had at the source."""
+        if self.collimator:
+            return self.collimator.emitted(x)
+        return x / np.maximum(np.sum(x**2, -1, keepdims=True), 1e-12) if self.is_cup else x
 
     @cached_property
     def intake(self) -> Density:
-        """The part of the source that the optic is designed for."""
+        """The part of the source that the optic is designed for, over the coordinates of `incident_rays`."""
+        if self.collimator:
+            spread = partial(self.collimator.spread, with_losses=self.design.optic.fresnel)
+            return self._carried(Outline.disc(self.collimator.radius), spread)
+        if self.is_cup:
+            return self._carried(self.source.outline.inverted(), self.face_rays.measure)
         if self.gap is None:
             return self.source
         widest = min(_WIDEST_ENTRY, np.degrees(np.arctan(_FURTHEST_ENTRY * self.distance / self.gap)))
@@ -125,6 +171,13 @@ class Scene:
         region = self.source.outline.region.intersection(Outline.disc(cone_radius(widest)).region)
         require(region.area > 0, "the source shines past the flat entrance; aim it nearer to +z.")
         return self.source_over(Outline(region))
+
+    def _carried(self, outline: Outline, spread: Callable[[Array], Array]) -> Density:
+        def flux(x: Array) -> Array:
+            emitted = self.emitted(x)
+            return np.where(self.source.outline.holds(emitted), self.intensity(emitted) * spread(x), 0)
+
+        return Density.sample(outline, flux)
 
     @cached_property
     def lamp(self) -> Density | None:
@@ -184,7 +237,8 @@ def build_scene(design: Design) -> Scene:
     source_rays = Bundle(radial=design.source.type == "point")
     lamp = DomainReader("source", design.source, source_rays, scale, mirrored=False)
     source = lamp.density(source_rays.measure)
-    optic_position = source_rays.points(lamp.outline.center, design.optic.distance * scale)
+    distance = (design.optic.distance or _HEIGHT_A_DIAMETER * (design.optic.diameter or 0.0)) * scale
+    optic_position = source_rays.points(lamp.outline.center, distance)
     target_rays = target_bundle(design, optic_position)
     wish = DomainReader("target", design.target, target_rays, scale, mirrored=runs_against_x(design))
     relief = screen_relief(design.target, wish.outline, scale)
@@ -202,7 +256,7 @@ def build_scene(design: Design) -> Scene:
     notices = (*lamp.notices, *wish.notices)
     screen_z = target_rays.points(wish.outline.center, relief(wish.outline.center)[0] if relief else 0.0)[2]
     is_plain_screen = design.target.type == "near" and design.target.normal is None and design.target.view == "front"
-    if design.target.image and is_plain_screen and design.optic.type == "mirror" and screen_z > optic_position[2]:
+    if design.target.image and is_plain_screen and not shines_ahead(design) and screen_z > optic_position[2]:
         notices += (
             "This screen lies beyond the mirror and is lit from below, where its picture reads mirrored. "
             "Place it with point and normal to have it read correctly.",
@@ -218,6 +272,7 @@ def build_scene(design: Design) -> Scene:
         design=design.model_copy(update=stored),
         source_rays=source_rays,
         source=source,
+        intensity=lamp.light,
         source_over=partial(lamp.density, source_rays.measure),
         emitter=lamp.emitter,
         target_rays=target_rays,
@@ -226,6 +281,7 @@ def build_scene(design: Design) -> Scene:
         collected=collected,
         lumens=lumens,
         notices=notices,
+        distance=distance,
         gap=_stated_gap(design, optic_position),
     )
 
@@ -235,12 +291,13 @@ def with_rays(scene: Scene, path: Path | None) -> Scene:
     require(scene.source_rays.radial, "a ray file is for a point source; give this beam a divergence.")
     others = dict.fromkeys(["profile", "emitter_size", "density", "table", "photometry", "flux"])
     source = scene.design.source.model_copy(update=others | {"rays": path})
-    return replace(build_scene(scene.design.model_copy(update={"source": source})), gap=scene.gap)
+    changed = build_scene(scene.design.model_copy(update={"source": source}))
+    return replace(changed, distance=scene.distance, gap=scene.gap)
 
 
 def _stated_gap(design: Design, optic_position: Array) -> float | None:
     optic, scale = design.optic, MILLIMETRES[design.unit]
-    if design.source.type != "point" or optic.entrance != "flat":
+    if design.source.type != "point" or optic.entrance != "flat" or optic.distance is None:
         return None
     height = float(optic_position[2]) / scale
     require(height > 0.1 * optic.distance, "the source shines past the flat entrance; aim it nearer to +z.")

@@ -62,9 +62,21 @@ def _nonzero(vector: tuple[float, float, float]) -> tuple[float, float, float]:
     return vector
 
 
+def _rising(value: float | tuple[float, float]) -> float | tuple[float, float]:
+    inner, outer = span_of(value)
+    require(inner <= outer * (1 - 1e-3), "a ring is [inner, outer], with the second at least 0.1% larger")
+    return value
+
+
+def span_of(value: float | tuple[float, float]) -> tuple[float, float]:
+    """The inner and the outer size of a ring or a disc."""
+    return value if isinstance(value, tuple) else (0.0, value)
+
+
 Number = Annotated[float, Field(allow_inf_nan=False, gt=-1e12, lt=1e12), BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=1e-12)]
 NotNegative = Annotated[Number, Field(ge=0)]
+Angle = Annotated[Positive, Field(le=90)]
 Pair = tuple[Number, Number]
 Triple = tuple[Number, Number, Number]
 Direction = Annotated[Triple, AfterValidator(_nonzero)]
@@ -77,13 +89,13 @@ class Domain(Table):
     shape: Literal["rectangle", "disc", "ellipse", "polygon", "path", "file"] | None = None
     size: tuple[Positive, Positive] | None = None
     width: Positive | None = None
-    radius: Positive | None = None
+    radius: Annotated[Positive | tuple[NotNegative, Positive], AfterValidator(_rising)] | None = None
     corner_radius: NotNegative | None = None
     points: Annotated[tuple[Pair, ...], Field(min_length=3, max_length=10_000)] | None = None
     path: str | None = None
     file: Path | None = None
     center: Pair = (0.0, 0.0)
-    half_angle: Annotated[Positive, Field(le=90)] | None = None
+    half_angle: Annotated[Angle | tuple[NotNegative, Angle], AfterValidator(_rising)] | None = None
     coordinates: Literal["stereographic", "degrees"] | None = None
     density: Function | None = None
     table: Path | None = None
@@ -126,6 +138,7 @@ class Source(Domain):
     profile: Literal["lambertian"] | None = None
     rays: Path | None = None
     flux: Positive | None = None
+    wavelength: Annotated[Number, Field(ge=100, le=20_000)] | None = None
     emitter_size: NotNegative | tuple[NotNegative, NotNegative] | None = None
     divergence: Annotated[NotNegative, Field(le=60)] | None = None
 
@@ -186,12 +199,13 @@ class Optic(Table):
     """The lens or mirror."""
 
     type: Literal["lens", "mirror"]
-    distance: Positive
+    distance: Positive | None = None
+    diameter: Positive | None = None
     index: Annotated[Number, Field(gt=1, le=5)] | None = None
     material: str | None = None
     exit_distance: Positive | None = None
     thickness: Positive | None = None
-    entrance: Literal["sphere", "flat", "freeform"] = "sphere"
+    entrance: Literal["sphere", "flat", "freeform", "tir"] = "sphere"
     gap: Positive | None = None
     flange: tuple[Positive, Positive] | None = None
     draft: Annotated[NotNegative, Field(le=45)] | None = None
@@ -202,6 +216,14 @@ class Optic(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.entrance == "tir":
+            require(self.diameter is not None, 'entrance = "tir" needs diameter, in place of distance')
+            refuse(self, "distance", "thickness", "gap", because="follows from a collimator's diameter")
+        elif self.diameter is not None:
+            require(self.type == "mirror", 'diameter is for a cup, or for entrance = "tir"; give distance in its place')
+            refuse(self, "distance", because="cannot stand beside diameter, which sets it")
+        else:
+            require(self.distance is not None, "distance is missing; add it, or for a cup its diameter")
         for key in given(self, "gap", "shell"):
             refuse(self, "thickness", because=f"cannot stand beside {key}, which sets it")
         if self.type == "mirror":
@@ -256,6 +278,11 @@ class Design(Table):
         require(
             not (two_faces and self.optic.type == "lens" and self.optic.thickness),
             "optic.distance and optic.exit_distance fix this lens's thickness; remove optic.thickness",
+        )
+        require(
+            self.optic.diameter is None or (self.source.type == "point" and not two_faces),
+            "optic.diameter is for a collimator or a cup, which take a point source to a near or a far target; "
+            "change these, or give optic.distance",
         )
         if self.optic.entrance != "sphere":
             require(not two_faces, "this lens's entrance is its first freeform face; remove optic.entrance")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_freeform.arrays import Array, unit_vectors
+from fem_freeform.design.bundle import passed
 from fem_freeform.design.density import Density
 from fem_freeform.design.scene import Scene
 from fem_freeform.errors import LimitError
@@ -84,17 +85,14 @@ def directions(scene: Scene, x: Array, y: Array, w: Array) -> list[Array]:
 
 def transmission(scene: Scene, x: Array, y: Array, w: Array) -> Array:
     """The share of unpolarised light that a lens passes. Each face's depends only on how far it turns the ray."""
-    n, passed, path = scene.index, np.ones(len(w)), directions(scene, x, y, w)
+    n, shares, path = scene.index, np.ones(len(w)), directions(scene, x, y, w)
     if scene.has_flat_entrance:
         path.insert(0, scene.source_rays.directions(x))
     for before, after in itertools.pairwise(path):
         # Past the limit nothing passes; a floor keeps the iteration from pouring light there.
         cosine = np.fmax(np.einsum("ij,ij->i", before, after), 1 / n + 0.1 * (1 - 1 / n))
-        in_glass, in_air = n - cosine, n * cosine - 1
-        s = (n * in_glass - in_air) / (n * in_glass + in_air)
-        p = (in_glass - n * in_air) / (in_glass + n * in_air)
-        passed *= 1 - (s**2 + p**2) / 2
-    return passed
+        shares *= passed(cosine, n)
+    return shares
 
 
 def strain(scene: Scene, x: Array, y: Array, w: Array, flux: Array) -> Strain:
@@ -125,8 +123,8 @@ def check_reach(scene: Scene) -> None:
         screen_z = scene.aim_points(scene.target.outline.center)[2] / scene.millimetres
         if screen_z <= scene.first_vertex[2] / scene.millimetres:
             raise LimitError(
-                f"no lens can make this light: the screen at z = {screen_z:g} lies before the lens, at optic.distance "
-                f"= {scene.design.optic.distance:g}. Both are measured from the source, in {scene.design.unit}."
+                f"no lens can make this light: the screen at z = {screen_z:g} lies before the lens, at a distance "
+                f"of {scene.distance / scene.millimetres:.4g}. Both are measured from the source, in {scene.design.unit}."
             )
     (xs, source_flux), (ys, target_flux) = _probes(scene.intake), _probes(scene.target)
     if scene.has_two_faces:

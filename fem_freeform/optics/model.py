@@ -11,7 +11,8 @@ from fem_freeform.optics.systems import System
 def scene_kernel(scene: Scene) -> PathKernel:
     """The scene's optical system, with its numbers."""
     design = scene.design
-    source = design.source.type if scene.gap is None else "refracted"
+    source = "cup" if scene.is_cup else "point" if scene.face_rays.radial else "parallel"
+    source = source if scene.gap is None else "refracted"
     # With one surface, a mirror is a lens of index 1 whose target lies on the other side.
     system = System(source, design.optic.type if scene.has_two_faces else "either", design.target.type)
     rays = scene.target_rays
@@ -21,9 +22,9 @@ def scene_kernel(scene: Scene) -> PathKernel:
 
 def anchor_of(scene: Scene) -> float:
     """u1 on the central ray."""
-    return float(np.log(scene.vertex_length)) if scene.source_rays.radial else scene.vertex_length
+    return float(np.log(scene.vertex_length)) if scene.face_rays.radial else scene.vertex_length
 
 
 def surface_points(scene: Scene, x: Array, w: Array) -> Array:
     """The points of the first surface at which u1 is w."""
-    return scene.incident_rays.points(x, np.exp(w) if scene.source_rays.radial else w)
+    return scene.incident_rays.points(x, np.exp(w) if scene.face_rays.radial else w)

@@ -40,6 +40,8 @@ class System:
         ray = direction(s.x)
         if self.source == "point":
             return ufl.exp(s.w), ufl.exp(s.w) * ray
+        if self.source == "cup":
+            return ufl.exp(s.w), ufl.exp(s.w) * ufl.as_vector([ray[0], ray[1], -ray[2]])
         # Behind a flat entrance, lengths count from where the refracted ray cuts the axis.
         in_air = s.gap / ray[2]
         in_lens = ufl.exp(s.w) - s.index * in_air

@@ -4,6 +4,7 @@ from fem_freeform.design.bundle import Bundle, Refracted
 from fem_freeform.design.scene import Scene
 from fem_freeform.errors import DesignError
 from fem_freeform.part.apertures import cap_of, convex
+from fem_freeform.part.collimators import collimator_lens
 from fem_freeform.part.faces import Part
 from fem_freeform.part.lenses import cavity_lens, flat_lens, plain_lens, two_face_lens
 from fem_freeform.part.loops import PlainSurface
@@ -39,6 +40,8 @@ def build_parts(scene: Scene, freeforms: tuple[Freeform, ...]) -> tuple[Part, ..
         )
     elif scene.has_two_faces:
         parts = (two_face_lens(freeforms[0], freeforms[1], mount),)
+    elif scene.collimator:
+        parts = (collimator_lens(scene.collimator, freeforms[0], mount, emitter_radius=scene.emitter_radius),)
     elif scene.has_cavity:
         parts = (cavity_lens(freeforms[0], freeforms[1], mount),)
     elif isinstance(rays := scene.incident_rays, Refracted):

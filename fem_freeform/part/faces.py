@@ -17,7 +17,9 @@ class Cap:
         surface: The surface.
         loops: Its outer boundary, and then its holes.
         facing: 1 if the air lies further along the rays of the surface's bundle, and -1 if the material does.
-        step: If the light is meant to meet it, how many faces the light has met before.
+        step: If the light is meant to meet it, how many faces the light has crossed, or mirrors it has met, before.
+        reflects: Whether it is a lens's face that is meant to reflect totally. Only some of the light need meet it.
+        is_fixed: Whether its freeform surface has a closed form, and is not designed.
     """
 
     name: str
@@ -25,6 +27,8 @@ class Cap:
     loops: tuple[Loop, ...]
     facing: int
     step: int | None = None
+    reflects: bool = False
+    is_fixed: bool = False
 
     @property
     def outward(self) -> int:
@@ -78,6 +82,12 @@ class Part:
     @property
     def is_solid(self) -> bool:
         return self.thickness is not None
+
+    @property
+    def optical_caps(self) -> list[Cap]:
+        """Those that the light is meant to meet, in its order."""
+        caps = (face for face in self.faces if isinstance(face, Cap) and face.step is not None)
+        return sorted(caps, key=lambda cap: (cap.step, not cap.reflects))
 
     @cached_property
     def loops(self) -> list[Loop]:

@@ -20,12 +20,14 @@ class FaceFigures:
     """One freeform face, within its aperture. Lengths are in mm.
 
     Attributes:
+        name: Such as "exit".
         sag: From its lowest to its highest point, along the axis of its rays.
         steepest_slope: The largest angle between its normal and that axis, in degrees. Past 90 it overhangs.
         smallest_radius: Of curvature, whether convex or concave. Infinite for a plane.
         largest_tool_radius: The largest ball end that reaches into every hollow. None if it has no hollow.
     """
 
+    name: str
     sag: float
     steepest_slope: float
     smallest_radius: float
@@ -58,12 +60,7 @@ class WorkshopFigures:
 def workshop_figures(part: Part) -> WorkshopFigures:
     """Measure a solid part."""
     assert part.thickness is not None
-    caps = sorted((face for face in part.faces if isinstance(face, Cap)), key=lambda cap: cap.step or 0)
-    optical = [
-        (Samples(cap.surface), cap.outward)
-        for cap in caps
-        if isinstance(cap.surface, Freeform) and cap.step is not None
-    ]
+    optical = [(Samples(cap.surface), cap) for cap in part.optical_caps if isinstance(cap.surface, Freeform)]
     mesh = working_mesh(part)
     points = [mesh.vertices, *(loop.points for loop in part.loops), *(samples.points for samples, _ in optical)]
     x, y, z = np.ptp(np.vstack(points), axis=0).tolist()
@@ -74,22 +71,23 @@ def workshop_figures(part: Part) -> WorkshopFigures:
         thickest=part.thickness[1],
         draft=least_draft(part),
         undercuts=undercuts(part),
-        faces=tuple(_face_figures(samples, sign) for samples, sign in optical),
+        faces=tuple(_face_figures(samples, cap) for samples, cap in optical),
     )
 
 
-def _face_figures(samples: Samples, outward_sign: int) -> FaceFigures:
+def _face_figures(samples: Samples, cap: Cap) -> FaceFigures:
     face, axis = samples.face, samples.face.bundle.axes[2]
     points, along_u, along_v = samples.points, samples.values((1, 0)), samples.values((0, 1))
     normals = unit_vectors(np.cross(along_u, along_v))
     # The two fundamental forms, with curvature positive where the face bends towards the air.
     e, f, g = _dot(along_u, along_u), _dot(along_u, along_v), _dot(along_v, along_v)
-    uu, uv, vv = (outward_sign * _dot(samples.values(derivative), normals) for derivative in [(2, 0), (1, 1), (0, 2)])
+    uu, uv, vv = (cap.outward * _dot(samples.values(derivative), normals) for derivative in [(2, 0), (1, 1), (0, 2)])
     mean = (e * vv - 2 * f * uv + g * uu) / (2 * (e * g - f**2))
     spread = np.sqrt(np.maximum(mean**2 - (uu * vv - uv**2) / (e * g - f**2), 0))
     hollowest, sharpest = float((mean + spread).max()), float((np.abs(mean) + spread).max())
     flat = 1 / (_FLAT * np.ptp(points @ face.bundle.axes[0]))
     return FaceFigures(
+        name=cap.name,
         sag=float(np.ptp(points @ axis)),
         steepest_slope=float(np.degrees(np.arccos(np.clip((face.bundle.hand * normals @ axis).min(), -1, 1)))),
         smallest_radius=1 / sharpest if sharpest > flat else np.inf,

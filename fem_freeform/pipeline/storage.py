@@ -155,10 +155,10 @@ def read_result(path: Path) -> tuple[Outcome, dict[str, Any]]:
                 f"{path} has format {summary['format']}, and this version reads up to {FORMAT}; upgrade fem-freeform."
             )
         scene = build_scene(read_design(path / DATA / _DESIGN))
-        scene = replace(scene, gap=summary.get("gap"))
+        scene = replace(scene, distance=summary.get("distance", scene.distance), gap=summary.get("gap"))
         with np.load(path / _SOLUTION) as file:
             arrays = dict(file)
-        sides = [(scene.source.outline, scene.source_rays)] * (1 + scene.has_cavity)
+        sides = [(scene.source.outline, scene.face_rays)] * (1 + scene.has_cavity)
         sides += [(scene.target.outline, scene.target_rays)] * scene.has_two_faces
         outcome = Outcome(
             name=summary["name"],

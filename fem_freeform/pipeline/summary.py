@@ -22,6 +22,7 @@ def summarise(dossier: Dossier, seconds: dict[str, float]) -> dict[str, Any]:
         "warnings": dossier.warnings,
         **dossier.ideal.figures(),
         "as_built": {**dossier.built.figures(), "account": dossier.built.account},
+        "distance": scene.distance,
         "gap": scene.gap,
         "nodes": len(outcome.fields.x),
         "scheme": scene.design.solver.scheme,

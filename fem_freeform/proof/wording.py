@@ -140,8 +140,9 @@ def _larger_optic(evidence: Evidence, share: float, would: str) -> str:
     size = scene.emitter.area**0.5 / scene.millimetres if scene.emitter else scene.design.source.emitter_size or 0.0
     sides = " by ".join(_about(share * side) for side in np.atleast_1d(size) if side)
     if scene.design.target.type == "far" or (not scene.has_two_faces and scene.distance / share < scene.throw / 4):
-        distance = _about(scene.design.optic.distance / share, up=True)
-        larger = f"An optic {times} times as large (optic.distance = {distance})"
+        key, length = ("diameter", scene.diameter) if scene.diameter else ("distance", scene.distance)
+        size = _about(length / scene.millimetres / share, up=True)
+        larger = f"An optic {times} times as large (optic.{key} = {size})"
     else:
         larger = f"An optic and a target {times} times as large, and so much further apart,"
     return f"{larger} {would} do, or an emitter of {sides} {scene.design.unit}"

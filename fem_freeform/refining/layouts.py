@@ -11,7 +11,7 @@ from fem_freeform.design.bundle import cone_radius
 from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
 from fem_freeform.part.building import mount_of
-from fem_freeform.part.faces import Cap, Part
+from fem_freeform.part.faces import Part
 from fem_freeform.part.lenses import HEMISPHERE, lowest_rim
 from fem_freeform.part.loops import PlainSurface
 from fem_freeform.refining.guards import Clear, Drafted, Rule, Thick
@@ -63,10 +63,12 @@ class Layout:
 
 def layout_of(scene: Scene, parts: tuple[Part, ...], blur: float) -> Layout:
     """Start from some parts, whose real source blurs the light by this share of the target."""
-    caps = [cap for cap in _optical_caps(parts) if isinstance(cap.surface, Freeform)]
-    ratios = [0.0, 0.0] if not scene.is_lens else [1 / scene.index, scene.index][-len(caps) :]
-    sheets = [sheet_of(cap.surface, ratio) for cap, ratio in zip(caps, ratios, strict=False)]  # type: ignore[arg-type]
-    anchors = tuple(sheet.aperture.center for sheet in sheets)
+    caps = (cap for part in parts for cap in part.optical_caps if not cap.is_fixed)
+    surfaces = [cap.surface for cap in caps if isinstance(cap.surface, Freeform)]
+    ratios = [0.0, 0.0] if not scene.is_lens else [1 / scene.index, scene.index][-len(surfaces) :]
+    sheets = [sheet_of(surface, ratio) for surface, ratio in zip(surfaces, ratios, strict=False)]
+    # A cup's middle is its hole, which would hold nothing.
+    anchors = tuple(sheet.aperture.rings[0][0] if scene.is_cup else sheet.aperture.center for sheet in sheets)
     times = int(np.ceil(_SPANS_A_BLUR / max(blur, 1e-6) / FEWEST_SPANS))
     if not grows(scene):
         is_blurred = FEWEST_SPANS * times <= _MOST_SMOOTHED
@@ -108,23 +110,18 @@ def cavity_layout(scene: Scene) -> Layout:
 
 def grows(scene: Scene) -> bool:
     """Whether a lens's exit is continued down to its base, for light that the ideal source does not have."""
-    stands = scene.is_lens and scene.source_rays.radial and not scene.has_two_faces
+    stands = scene.is_lens and scene.face_rays.radial and not scene.has_two_faces
     stands = stands and (scene.has_flat_entrance or bool(mount_of(scene))) and (scene.gap or 0) < scene.distance / 3
     return stands and scene.collected is not None and scene.source.outline.reach >= cone_radius(_WIDE)
 
 
 def fixed_entrance(scene: Scene, parts: tuple[Part, ...]) -> Sheet | None:
     """A lens's plane or sphere, which the light crosses before the sheets that move."""
-    cap = _optical_caps(parts)[0]
+    cap = parts[0].optical_caps[0]
     if not isinstance(cap.surface, PlainSurface):
         return None
     outer, *holes = (cap.coordinates(loop) for loop in cap.loops)
     return plain_sheet(cap.surface, Outline(shapely.Polygon(outer, holes)), 1 / scene.index)
-
-
-def _optical_caps(parts: tuple[Part, ...]) -> list[Cap]:
-    caps = (face for part in parts for face in part.faces if isinstance(face, Cap) and face.step is not None)
-    return sorted(caps, key=lambda cap: cap.step or 0)
 
 
 def _draft(scene: Scene) -> float:

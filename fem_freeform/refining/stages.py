@@ -144,13 +144,17 @@ def _lowered(
 
 
 def _real_rays(tracer: Tracer, count: int) -> Array:
-    """This rank's share of the lamp's rays. They are not those that judge the result."""
-    blocks, comm = [], tracer.comm
-    for source, launched, flux in tracer.lights(count, built_conditions(tracer.scene)):
-        mine = share_of(comm, launched)
-        rays = np.zeros((mine.stop - mine.start, RAY_SIZE))
-        emit_rows(source._replace(seed=1), mine.start, launched, rays)
-        rays = rays[rays[:, FLUX] > 0]
-        rays[:, FLUX] *= flux / max(summed(comm, [rays[:, FLUX].sum()])[0], 1e-300)
+    """This rank's share of the lamp's rays, behind any collimator. They are not those that judge the result."""
+    blocks, comm, conditions = [], tracer.comm, built_conditions(tracer.scene)
+    for source, launched, flux in tracer.lights(count, conditions):
+        if tracer.scene.collimator:
+            rays, emitted = tracer.arrivals(source._replace(seed=1), launched, conditions)
+            rays = np.pad(rays, [(0, 0), (0, RAY_SIZE - rays.shape[1])])
+        else:
+            mine = share_of(comm, launched)
+            rays = np.zeros((mine.stop - mine.start, RAY_SIZE))
+            emit_rows(source._replace(seed=1), mine.start, launched, rays)
+            rays, emitted = rays[rays[:, FLUX] > 0], rays[:, FLUX].sum()
+        rays[:, FLUX] *= flux / max(summed(comm, [emitted])[0], 1e-300)
         blocks.append(rays)
     return np.concatenate(blocks)

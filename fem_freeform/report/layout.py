@@ -28,9 +28,9 @@ class Layout:
     Attributes:
         scene: The source and the target.
         parts: The solids, or the bare faces if there are none.
-        rays: For each ray, its start and its points on the first face, on the first freeform one, on the last, and on
-            the target: (n, 5, 3). A far target's rays end a little way past the optic.
-        axis: The same for the middle of the light, but for the first face.
+        rays: For each ray, its start and its points on the faces as `Paths` has them, and on the target:
+            (n, 6, 3). A far target's rays end a little way past the optic.
+        axis: The same for the middle of the light, with only the first designed face and the last.
         size: The largest extent of the source and the parts together.
         side: The direction across z in which the set-up spreads furthest.
     """
@@ -59,9 +59,8 @@ def lay_out(dossier: Dossier) -> Layout:
     # A ray that never meets the target is still shown leaving the optic.
     throw = np.linalg.norm(end - last) + (0 if scene.target_rays.radial else target.size.max())
     reach = np.where(reach > 0, np.minimum(reach, 2 * throw), size)
-    rays = np.stack(
-        [paths.start, paths.entry, paths.first, paths.last, paths.last + reach[:, None] * paths.direction], 1
-    )
+    ends = paths.last + reach[:, None] * paths.direction
+    rays = np.stack([paths.start, paths.entry, paths.turn, paths.first, paths.last, ends], 1)
     axis = np.array([start, first, last, end])
     return Layout(scene, parts, rays[np.isfinite(rays).all((1, 2))], axis, size, _side(scene, axis))
 

@@ -18,7 +18,7 @@ def grid_on_target(outcome: Outcome) -> Image.Image:
     """The image of a regular grid of the source's rays, as the target's viewer sees it."""
     scene, fields = outcome.scene, outcome.fields
     lines = _PICTURE_LINES if scene.design.target.image else _SMOOTH_LINES
-    segments = _level_lines(_cells_in_use(outcome), _in_steps(fields.x, scene.source.outline, lines), fields.y)
+    segments = _level_lines(_cells_in_use(outcome), _in_steps(fields.x, scene.intake.outline, lines), fields.y)
     return _picture(scene.as_seen(_ink(segments, scene.target.outline)))
 
 
@@ -26,13 +26,13 @@ def grid_on_source(outcome: Outcome) -> Image.Image:
     """Where the rays to a regular grid on the target come from, with x to the right and y up."""
     scene, fields = outcome.scene, outcome.fields
     segments = _level_lines(_cells_in_use(outcome), _in_steps(fields.y, scene.target.outline, _SMOOTH_LINES), fields.x)
-    return _picture(_ink(segments, scene.source.outline).T[::-1])
+    return _picture(_ink(segments, scene.intake.outline).T[::-1])
 
 
 def _cells_in_use(outcome: Outcome) -> Indices:
     """The mesh without the dark cells that fill an outline's bays and holes."""
     fields, cells = outcome.fields, outcome.fields.cells
-    for outline, points in (outcome.scene.source.outline, fields.x), (outcome.scene.target.outline, fields.y):
+    for outline, points in (outcome.scene.intake.outline, fields.x), (outcome.scene.target.outline, fields.y):
         if not outline.is_convex:
             cells = cells[outline.holds(points[cells].mean(1))]
     return cells

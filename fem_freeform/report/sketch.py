@@ -74,7 +74,7 @@ def _bringing_nearer(layout: Layout, screen: Array) -> tuple[Callable[[Array], A
 
 def _fan(layout: Layout, frame: Array) -> Array:
     """A few rays that meet the optic near the plane of the section."""
-    depths = np.abs((layout.rays[:, 2] - layout.axis[1]) @ frame[2])
+    depths = np.abs((layout.rays[:, 3] - layout.axis[1]) @ frame[2])
     near = layout.rays[depths.argsort()[: max(len(depths) // 12, _RAYS)]]
     return near[spread_out(near[:, 2] @ frame[:2].T, _RAYS)]
 

@@ -49,18 +49,18 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     """Frame the parts, with as much of the source and the target as leaves them large enough to see."""
     scene, parts = layout.scene, _joined(layout.parts)
     size = float(np.ptp(parts.vertices, axis=0).max()) if layout.parts else layout.size
-    rays = layout.rays[spread_out(layout.rays[:, 2], _RAYS)]
+    rays = layout.rays[spread_out(layout.rays[:, 3], _RAYS)]
     screen, greys = Shape(np.zeros((0, 3)), np.zeros((0, 3), int)), np.zeros(0)
     width = 0 if scene.target_rays.radial else scene.target.outline.size.max()
     is_near = max(np.linalg.norm(layout.axis[3] - layout.axis[2]), width) < _NEAR * size
     if not is_near or scene.design.target.type == "far":
-        rays[:, 4] = _cut_short(rays[:, 3], rays[:, 4], _CUT * size)
+        rays[:, 5] = _cut_short(rays[:, 4], rays[:, 5], _CUT * size)
     elif scene.design.target.type == "near":
         points, triangles = covering(scene.target.outline, _SCREEN_CELLS)
         screen = Shape(scene.aim_points(points.reshape(-1, 2)), triangles)
         greys = exposure.encoded(exposure.traced(trace, points.shape[:2])).ravel()
     rays[:, 0] = _cut_short(rays[:, 1], rays[:, 0], (_NEAR if scene.source_rays.radial else _CUT) * size)
-    segments = np.concatenate([rays[:, leg : leg + 2] for leg in range(4)])
+    segments = np.concatenate([rays[:, leg : leg + 2] for leg in range(5)])
     segments = segments[(segments[:, 0] != segments[:, 1]).any(1)]
 
     camera = _camera(layout, shows_screen=len(greys) > 0)

@@ -44,8 +44,9 @@ class Row(NamedTuple):
 def system_name(scene: Scene) -> str:
     """The kind of system, in a phrase."""
     optics = ("two mirrors", "a lens with two freeform faces") if scene.has_two_faces else ("a mirror", "a lens")
+    optic = "a totally reflecting collimator" if scene.collimator else "a cup" if scene.is_cup else optics[scene.is_lens]
     source = "a point source" if scene.source_rays.radial else "a beam"
-    return f"From {source}, by {optics[scene.is_lens]}, to {_TARGETS[scene.design.target.type]}"
+    return f"From {source}, by {optic}, to {_TARGETS[scene.design.target.type]}"
 
 
 def extent(outline: Outline, rays: Bundle) -> str:
@@ -191,8 +192,9 @@ def part_tables(dossier: Dossier) -> dict[str, list[Row]]:
             Row("Least draft", quantity(part.draft, "°"), "of the walls, to z"),
             Row("Undercuts along z", _undercuts(part.undercuts), "what a two-part mould cannot reach"),
         ]
-        sides = ["Freeform face"] if len(part.faces) == 1 else ["Entrance face", "Exit face"]
-        tables |= {f"{side} of {name}": _face_rows(face) for side, face in zip(sides, part.faces, strict=True)}
+        for face in part.faces:
+            side = "Freeform face" if len(part.faces) == 1 else face.name.capitalize()
+            tables[f"{side}{' face' * (side in ('Entrance', 'Exit'))} of {name}"] = _face_rows(face)
     return tables
 
 

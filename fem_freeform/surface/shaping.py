@@ -32,7 +32,7 @@ def shape_freeforms(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Fr
         heights.match_mean(anchor_of(scene))
     else:
         heights.match_at(*chart.anchor)
-    first = chart.trimmed(heights.freeform(scene.source_rays))
+    first = chart.trimmed(heights.freeform(scene.face_rays))
     return (first, second_face(scene, first, min(2 * spans, most), most, comm)) if scene.has_two_faces else (first,)
 
 

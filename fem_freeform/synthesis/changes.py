@@ -42,7 +42,7 @@ def levers_of(scene: Scene) -> list[Lever]:
     """The ways to change a design, each in one direction. Those that keep the wanted light come first."""
     design, optic = scene.design, scene.design.optic
     levers = [*_throws(scene), *_scalings("optic", "exit_distance", optic.exit_distance)]
-    levers += _scalings("optic", "distance", optic.distance)
+    levers += _scalings("optic", "distance", optic.distance) + _scalings("optic", "diameter", optic.diameter)
     levers += [*_scalings("optic", "gap", optic.gap)[1:], *_thinner_flange(design)]
     if scene.source_rays.radial:
         levers += _scalings("optic", "thickness", optic.thickness)

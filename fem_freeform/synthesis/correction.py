@@ -10,6 +10,7 @@ from fem_freeform.arrays import Array
 from fem_freeform.errors import DesignError
 from fem_freeform.parallel import together
 from fem_freeform.part.moulding import undercuts
+from fem_freeform.part.sizing import sized
 from fem_freeform.progress import Progress
 from fem_freeform.refining.layouts import Layout, cavity_layout, layout_of
 from fem_freeform.refining.sheets import respanned, sheet_of
@@ -67,7 +68,8 @@ def _layout(start: Attempt) -> Layout:
 
 def _built(start: Outcome, layout: Layout, changes: list[Array], comm: MPI.Comm) -> Outcome | None:
     """The optic after the changes, if it can be made as well as its rules ask."""
-    outcome, is_sound = replace(start, freeforms=tuple(sheet.freeform() for sheet in changed(layout, changes))), False
+    freeforms = sized(start.scene, tuple(sheet.freeform() for sheet in changed(layout, changes)))
+    outcome, is_sound = replace(start, freeforms=freeforms), False
     with together(comm), suppress(DesignError):
         Tracer(outcome.scene, outcome.parts, comm).ready()
         is_sound = not outcome.flaw and not (layout.rules and undercuts(outcome.parts[0]))

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from fem_freeform.arrays import unit_vectors
 from fem_freeform.design.scene import Scene
+from fem_freeform.part.sizing import sized
 from fem_freeform.refining.layouts import cavity_layout
 from fem_freeform.refining.stages import aimed
 from fem_freeform.solver.solution import MapFields
@@ -18,7 +19,7 @@ _RAYS_A_SIDE = 90
 
 def surfaces_for(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:
     """In the order in which light meets them."""
-    return (_cavity_and_exit if scene.has_cavity else shape_freeforms)(scene, fields, comm)
+    return sized(scene, (_cavity_and_exit if scene.has_cavity else shape_freeforms)(scene, fields, comm))
 
 
 def _cavity_and_exit(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:

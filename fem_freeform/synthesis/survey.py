@@ -1,4 +1,4 @@
-"""A first look at a scene, on a coarse mesh: its physical limits, and where a flat entrance should go."""
+"""A first look at a scene, on a coarse mesh: its physical limits, and where its surfaces should go."""
 
 from dataclasses import replace
 
@@ -15,7 +15,9 @@ from fem_freeform.optics.model import surface_points
 from fem_freeform.parallel import together
 from fem_freeform.part.backs import WORKABLE
 from fem_freeform.part.building import build_parts, mount_of
+from fem_freeform.part.collimators import check_clearance
 from fem_freeform.part.lenses import lowest_rim
+from fem_freeform.part.sizing import fitting_distance
 from fem_freeform.solver.direction import roughness
 from fem_freeform.solver.schemes import solve_map
 from fem_freeform.solver.solution import MapFields
@@ -62,9 +64,28 @@ def rough_losses(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[float
 
 
 def seated(scene: Scene, comm: MPI.Comm) -> Scene:
-    """The scene, with a flat entrance that the design has not placed put as far from the source as is workable."""
-    if scene.gap is not None or not scene.has_flat_entrance:
-        return scene
+    """The scene, with what the design leaves open: the distance that suits a diameter, or a flat entrance's gap."""
+    if scene.diameter:
+        return _with_distance(scene, comm)
+    return _with_gap(scene, comm) if scene.gap is None and scene.has_flat_entrance else scene
+
+
+def _with_distance(scene: Scene, comm: MPI.Comm) -> Scene:
+    with together(comm):
+        if scene.collimator:
+            check_clearance(scene.collimator, scene.emitter_radius)
+        check_reach(scene)
+    for _ in range(6):
+        fields = _coarse_map(scene, comm)
+        last, scene = scene, replace(scene, distance=fitting_distance(scene, surface_points(scene, fields.x, fields.u1)))
+        # A far field is the same wherever the surface lies along its rays.
+        if scene.design.target.type == "far" or abs(scene.distance / last.distance - 1) < _NEAR_ENOUGH:
+            break
+    return scene
+
+
+def _with_gap(scene: Scene, comm: MPI.Comm) -> Scene:
+    """A flat entrance goes as far from the source as is workable."""
     height, flange = float(scene.first_vertex[2]), mount_of(scene).flange_thickness
 
     def spare_at(gap: float) -> float:
@@ -96,7 +117,7 @@ def seated(scene: Scene, comm: MPI.Comm) -> Scene:
 def _check_base(scene: Scene, points: Array, flux: Array) -> None:
     """Refuse a lens on a base if too little of the flux meets its exit above that base and its flange."""
     mount = mount_of(scene)
-    is_standing = scene.has_flat_entrance or scene.has_cavity or (mount and scene.source_rays.radial)
+    is_standing = scene.has_flat_entrance or scene.has_cavity or (mount and scene.face_rays.radial)
     if not (is_standing and scene.is_lens) or scene.has_two_faces:
         return
     floor = lowest_rim(scene.first_vertex[2], scene.gap or 0.0, mount)

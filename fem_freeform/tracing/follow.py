@@ -10,15 +10,16 @@ from fem_freeform.embree import Probe
 from fem_freeform.tracing.emission import SourceData, emit
 from fem_freeform.tracing.hits import meet_parts
 from fem_freeform.tracing.laws import reflect, refract, transmittance
-from fem_freeform.tracing.solids import FACE, STEP, SolidData
+from fem_freeform.tracing.solids import FACE, REFLECTS, STEP, SolidData
 from fem_freeform.tracing.targets import BEAM, FOCUS, TargetData, meet_target
 from fem_freeform.vectors import along, cross, dot, store, unit
 
 FATES = ("landed", "beside", "unmet", "walls", "totally_reflected", "reflected")
 LANDED, BESIDE, UNMET, WALLS, TOTALLY_REFLECTED, REFLECTED = range(len(FATES))
-# A recorded ray: its flux, whether it kept to its course, its distance on, where it lands, and then five vectors: its
-# start, its points on the first face, the first freeform one and the last, and its direction.
-RECORD_SIZE = 20
+# A recorded ray: its flux, whether it kept to its course, its distance on, where it lands, and its flux before the first
+# designed face. Then six vectors: its start; its points on the first face, the one before the designed one, that one,
+# and the last; and its direction.
+RECORD_SIZE = 24
 _MOST_FACES = 64
 
 
@@ -30,8 +31,8 @@ class OpticData(NamedTuple):
         refraction: Its refractive index.
         fresnel: Whether a lens's faces reflect.
         reflectance: Of a mirror.
-        steps: How many faces the designed light meets.
-        freeform_step: How many of them come before the first freeform one.
+        steps: How many faces the designed light meets, but for any that is meant to reflect it totally.
+        freeform_step: How many of them come before the first designed one.
         nominal_path: Subtracted from optical paths, to keep their spread's digits.
     """
 
@@ -83,23 +84,26 @@ def follow_rays(
         emitted, start, ray = emit(source, i, count)
         if emitted == 0:
             continue
-        flux, point, entry, first, path = emitted, start, start, start, -optic.nominal_path
-        fate, in_air, on_course, met = UNMET, True, True, 0
+        flux, arriving, point, entry, turn, first = emitted, emitted, start, start, start, start
+        fate, in_air, on_course, met, passed, path = UNMET, True, True, 0, 0, -optic.nominal_path
         while True:
             surface, length, normal = meet_parts(intersect, probe, solids, point, ray, in_air)
             x, y, reach = meet_target(target, point, ray) if in_air else (np.nan, np.nan, np.nan)
             lands = reach <= length and is_inside(target.outline, x, y)
-            step = solids.layout[surface, STEP]
-            if on_course and surface >= 0 and (met < optic.steps if lands else step != met):
-                leg = (met > 0) + (met == optic.steps)
+            step, reflects = solids.layout[surface, STEP], solids.layout[surface, REFLECTS] > 0
+            if on_course and surface >= 0 and (passed < optic.steps if lands else step != passed):
+                leg = (passed > 0) + (passed == optic.steps)
                 tally.blocked[leg, -1 if lands else solids.layout[surface, FACE]] += emitted
                 on_course = False
             if lands or surface < 0 or met == _MOST_FACES:
                 break
 
-            point, path = along(point, length, ray), path + length * (1.0 if in_air else optic.refraction)
-            entry, first = point if met == 0 else entry, point if met <= optic.freeform_step else first
-            met += 1
+            last, point = point, along(point, length, ray)
+            path += length * (1.0 if in_air else optic.refraction)
+            entry = point if met == 0 else entry
+            if passed <= optic.freeform_step:
+                turn, first, arriving = last if met else point, point, flux
+            met, passed = met + 1, passed + (not reflects)
             if fate <= UNMET:
                 fate = WALLS if step < 0 else BESIDE
             if not optic.is_lens:
@@ -108,20 +112,22 @@ def follow_rays(
             ratio = 1 / optic.refraction if in_air else optic.refraction
             bent, before, after = refract(ray, normal, ratio)
             if after > 0:
-                ray, in_air = bent, not in_air
+                ray, in_air, on_course = bent, not in_air, on_course and not reflects
                 flux *= transmittance(before, after, ratio) if optic.fresnel else 1.0
+            elif reflects:
+                ray = reflect(ray, normal)
             else:
                 ray, on_course, fate = reflect(ray, normal), False, TOTALLY_REFLECTED if fate == BESIDE else fate
 
-        gets_away, on_course = lands or (in_air and surface < 0), on_course and met == optic.steps
+        gets_away, on_course = lands or (in_air and surface < 0), on_course and passed == optic.steps
         fate = LANDED if lands else WALLS if fate == BESIDE and not gets_away else fate
         tally.fates[fate, 0] += flux
         tally.fates[fate, 1] += emitted
         tally.fates[REFLECTED, 0] += emitted - flux
         x, y = (x - target.box[0]) / target.box[2], (y - target.box[1]) / target.box[3]
         if len(records) and gets_away:
-            store(records[i - begin], 0, (flux, 1.0 * on_course, reach, x, y))
-            store(records[i - begin], 5, (*start, *entry, *first, *point, *ray))
+            store(records[i - begin], 0, (flux, 1.0 * on_course, reach, x, y, arriving))
+            store(records[i - begin], 6, (*start, *entry, *turn, *first, *point, *ray))
         if not lands:
             continue
         column, row = min(int(x * nx), nx - 1), min(int(y * ny), ny - 1)

@@ -13,7 +13,7 @@ from fem_freeform.part.mesh import Mesh, Piece, working_mesh
 
 FACET, PLANE, SPHERE, SPLINE = range(4)
 # The columns of `SolidData.layout`.
-KIND, FACE, STEP, FIRST, SPANS_U, SPANS_V = range(6)
+KIND, FACE, STEP, FIRST, SPANS_U, SPANS_V, REFLECTS = range(7)
 # The control points of a straight line from 0 to 1, as one span of a cubic spline.
 _LINE = np.array([-1.0, 0.0, 1.0, 2.0])[:, None]
 
@@ -24,7 +24,8 @@ class SolidData(NamedTuple):
     Attributes:
         surfaces: Each triangle's surface: a cap, or one panel of a band.
         corners: For each triangle on a spline, its corners' parameters, counted in spans.
-        layout: For each surface: its kind, its face, that face's step or -1, and a spline's first point and spans.
+        layout: For each surface: its kind, its face, that face's step or -1, a spline's first point and spans, and
+            1 if the face is meant to reflect totally.
         shapes: For each surface: a plane's normal and offset or a sphere's centre and radius; and last, 1 if that
             kind's own normal points out of the material, else -1.
         nets: The control points of all splines, row after row.
@@ -83,7 +84,8 @@ class Solids:
     def _add(self, kind: int, number: int, sign: int = 1, shape: Array | None = None, net: Array | None = None) -> None:
         face: Face = self.faces[number][1]
         spans = [0, 0] if net is None else [count - DEGREE for count in net.shape[:2]]
-        self._layout.append([kind, number, -1 if face.step is None else face.step, self._points, *spans])
+        reflects = isinstance(face, Cap) and face.reflects
+        self._layout.append([kind, number, -1 if face.step is None else face.step, self._points, *spans, reflects])
         self._shapes.append([*(np.zeros(4) if shape is None else shape), sign])
         if net is not None:
             self._nets.append(net.reshape(-1, 3))

@@ -1,6 +1,6 @@
 """Tracing parts under given conditions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
@@ -8,11 +8,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Mask
+from fem_freeform.arrays import Array, Mask, unit_vectors
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.validation import require
-from fem_freeform.parallel import summed, threads, together
-from fem_freeform.part.faces import Cap, Face, Part
+from fem_freeform.parallel import share_of, summed, threads, together
+from fem_freeform.part.faces import Face, Part
 from fem_freeform.part.mesh import Mesh, working_mesh
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.tracing.conditions import IDEAL, Conditions, check_conditions
@@ -23,7 +23,7 @@ from fem_freeform.tracing.solids import Solids
 from fem_freeform.tracing.targets import target_data
 
 # Compiled code cannot be interrupted, so it runs in short bursts.
-_BURST = 600_000
+_BURST, _RECORDED_BURST = 600_000, 50_000
 _OBSTRUCTION_RAYS = 100_000
 _LEGS = ("incoming", "crossing", "outgoing")
 _NO_RECORDS = np.empty((0, RECORD_SIZE))
@@ -35,10 +35,12 @@ class Paths:
 
     Attributes:
         flux: Their shares of the flux in the source's domain.
+        arriving: The same before the first designed face.
         on_course: Whether they met just the faces that they were meant to.
         start: Where they began.
         entry: Where they met the first face.
-        first: Where they met the first freeform one.
+        turn: Where they met the last one before the first designed one, or else the same.
+        first: Where they met the first designed one.
         last: Where they met the last face.
         direction: Their direction from there.
         reach: Their distance on to the target's surface: infinite in a far field, and NaN if they run away from it.
@@ -46,9 +48,11 @@ class Paths:
     """
 
     flux: Array
+    arriving: Array
     on_course: Mask
     start: Array
     entry: Array
+    turn: Array
     first: Array
     last: Array
     direction: Array
@@ -128,7 +132,7 @@ class Tracer:
     def ideal_paths_through(self, real: Paths) -> Paths:
         """In order, the ideal rays that meet the first freeform face where these do; or with a cavity, the exit."""
         source, rays = self._source(IDEAL), self.scene.incident_rays
-        chosen = np.ascontiguousarray(rays.coordinates(real.first))
+        chosen = np.ascontiguousarray(self.scene.emitted(rays.coordinates(real.first)))
         for _ in range(12 if self.scene.has_cavity else 0):
             ideal = self._recorded(source._replace(chosen=chosen), IDEAL, len(chosen))
             with np.errstate(invalid="ignore"):
@@ -142,6 +146,24 @@ class Tracer:
         ]
         paths = Paths(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
         return paths.where(paths.flux > 0)
+
+    def arrivals(self, source: SourceData, rays: int, conditions: Conditions) -> tuple[Array, float]:
+        """This rank's rays that keep to their course, as they make for the first designed face.
+
+        Returns:
+            Rows of their start, direction and flux; and the flux that this rank emitted.
+        """
+
+        def burst(begin: int, end: int) -> tuple[Array, float]:
+            paths, emitted = self._records(source, conditions, range(begin, end), rays)
+            paths = paths.where(paths.on_course)
+            return np.column_stack([paths.turn, unit_vectors(paths.first - paths.turn), paths.arriving]), emitted
+
+        mine = share_of(self.comm, rays)
+        edges = [*range(mine.start, mine.stop, _RECORDED_BURST), mine.stop]
+        with threads(self.comm) as pool:
+            rows, fluxes = zip(*pool.map(burst, edges[:-1], edges[1:]), strict=True)
+        return np.concatenate(rows), sum(fluxes)
 
     def lights(self, rays: int, conditions: Conditions, *, masked: bool = False) -> list[tuple[SourceData, int, float]]:
         """The source's domain and any rest of the lamp that shines, each with its number of rays and its flux."""
@@ -197,13 +219,24 @@ class Tracer:
         return sums, Tally(*(part.reshape(each) for part, each in zip(np.split(sums, ends[:-1]), shapes, strict=True)))
 
     def _recorded(self, source: SourceData, conditions: Conditions, rays: int, emitted: float = 1.0) -> Paths:
-        records, tally = np.zeros((rays, RECORD_SIZE)), self._blank((1, 1))[1]
-        self._follow(source, conditions, range(rays), rays, tally, records)
-        vectors = zip(("start", "entry", "first", "last", "direction"), np.split(records[:, 5:], 5, 1), strict=True)
-        flux = records[:, 0] * emitted / (tally.fates[:, 1].sum() or 1)
-        return Paths(
-            flux=flux, on_course=records[:, 1] > 0, reach=records[:, 2], place=records[:, 3:5], **dict(vectors)
+        paths, flux = self._records(source, conditions, range(rays), rays)
+        scale = emitted / (flux or 1)
+        return replace(paths, flux=scale * paths.flux, arriving=scale * paths.arriving)
+
+    def _records(self, source: SourceData, conditions: Conditions, rays: range, count: int) -> tuple[Paths, float]:
+        """Some of `count` rays, with their fluxes as emitted; and the sum of those."""
+        records, tally = np.zeros((len(rays), RECORD_SIZE)), self._blank((1, 1))[1]
+        self._follow(source, conditions, rays, count, tally, records)
+        names = "start", "entry", "turn", "first", "last", "direction"
+        paths = Paths(
+            flux=records[:, 0],
+            on_course=records[:, 1] > 0,
+            reach=records[:, 2],
+            place=records[:, 3:5],
+            arriving=records[:, 5],
+            **dict(zip(names, np.split(records[:, 6:], len(names), 1), strict=True)),
         )
+        return paths, float(tally.fates[:, 1].sum())
 
     def _follow(
         self,
@@ -215,14 +248,14 @@ class Tracer:
         records: Array = _NO_RECORDS,
     ) -> None:
         scene, solids = self.scene, self.solids
-        freeforms = (face for _, face in solids.faces if isinstance(face, Cap) and isinstance(face.surface, Freeform))
+        caps = (cap for part in self.parts for cap in part.optical_caps if not cap.is_fixed)
         optic = OpticData(
             is_lens=scene.is_lens,
             refraction=float(conditions.index or scene.index),
             fresnel=conditions.fresnel,
             reflectance=float(conditions.reflectance),
             steps=solids.steps,
-            freeform_step=min((face.step for face in freeforms if face.step is not None), default=0),
+            freeform_step=next((cap.step or 0 for cap in caps if isinstance(cap.surface, Freeform)), 0),
             nominal_path=scene.total_path,
         )
         target, tree = target_data(scene, conditions.defocus), solids.tree
