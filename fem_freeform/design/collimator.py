@@ -1,7 +1,7 @@
 """The fixed faces of a totally reflecting collimator, which turn a point source's hemisphere into a beam along +z.
 
-Near the axis the light crosses a hyperboloid. The rest crosses the cavity's conical wall, and is reflected by a flank on
-which the optical path to a plane across z is constant. Stored results rebuild these faces, so their numbers must stay.
+Near the axis the light crosses a hyperboloid. The rest crosses the cavity's conical wall, and is reflected by a flank
+on which the optical path to a plane across z is constant. Stored results rebuild these faces: keep their numbers.
 """
 
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class Collimator:
 
     @cached_property
     def lean(self) -> float:
-        """Of the cavity's wall. The more it leans, the steeper the lowest ray rises, and the flatter it meets the flank.
+        """Of the cavity's wall. The more it leans, the flatter the lowest ray meets the flank.
 
         Raises:
             LimitError: If the index is too low for any lean to keep the margin.

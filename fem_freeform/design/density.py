@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import shapely
+from scipy.interpolate import make_interp_spline
 from scipy.sparse import csr_array
 
 from fem_freeform.arrays import Array, Mask, inlined
@@ -101,6 +102,16 @@ class Density:
         """The share of the flux in each cell of a grid over the bounding box."""
         binned = resample(self.lit, shape)
         return binned / binned.sum()
+
+    def over(self, low: Array, size: Array, shape: tuple[int, int]) -> Array:
+        """The mean in each cell of a grid over any box."""
+        means = self.lit
+        for k in 0, 1:
+            edges = (low[k] + size[k] * np.linspace(0, 1, shape[k] + 1) - self.outline.low[k]) / self.outline.size[k]
+            sums = np.cumsum(np.pad(means, [(1, 0), (0, 0)]), 0) / len(means)
+            totals = make_interp_spline(np.linspace(0, 1, len(sums)), sums, 1)(edges.clip(0, 1))
+            means = (np.diff(totals, axis=0) / np.diff(edges)[:, None]).T
+        return np.where(means > 1e-9 * means.max(), means, 0)
 
 
 def resample(pixels: Array, shape: tuple[int, ...]) -> Array:

@@ -136,10 +136,14 @@ class Outline:
         """The distance from the origin to the furthest point."""
         return float(np.linalg.norm(self.hull.rings[0], axis=1).max())
 
-    def grid_shape(self, longest: int) -> tuple[int, int]:
+    def grid_shape(self, longest: int, fewest: int = 1) -> tuple[int, int]:
         """Counts of nearly square cells over the bounding box, with `longest` along its longer side."""
-        nx, ny = np.maximum(np.rint(longest * self.size / self.size.max()), 1)
+        nx, ny = np.maximum(np.rint(longest * self.size / self.size.max()), fewest)
         return int(nx), int(ny)
+
+    def shown_shape(self, longest: int) -> tuple[int, int]:
+        """The same for a picture, in which a line is stretched across."""
+        return self.grid_shape(longest, longest // 8)
 
     def lattice(self, shape: tuple[int, ...]) -> Array:
         """Centres of the cells of a grid over the bounding box, with shape (nx, ny, 2)."""

@@ -15,8 +15,7 @@ from fem_freeform.inputs.tables import read_grid
 def shines_ahead(design: Design) -> bool:
     """Whether the light leaves along +z, unless the target says otherwise: from a lens, two mirrors or a cup."""
     optic = design.optic
-    is_cup = optic.diameter is not None and isinstance(design.source.half_angle, tuple)
-    return optic.type == "lens" or optic.exit_distance is not None or is_cup
+    return optic.type == "lens" or optic.exit_distance is not None or optic.diameter is not None
 
 
 def runs_against_x(design: Design) -> bool:

@@ -124,7 +124,7 @@ def check_reach(scene: Scene) -> None:
         if screen_z <= scene.first_vertex[2] / scene.millimetres:
             raise LimitError(
                 f"no lens can make this light: the screen at z = {screen_z:g} lies before the lens, at a distance "
-                f"of {scene.distance / scene.millimetres:.4g}. Both are measured from the source, in {scene.design.unit}."
+                f"of {scene.distance / scene.millimetres:.4g}. Both are from the source, in {scene.design.unit}."
             )
     (xs, source_flux), (ys, target_flux) = _probes(scene.intake), _probes(scene.target)
     if scene.has_two_faces:

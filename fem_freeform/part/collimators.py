@@ -65,7 +65,7 @@ def check_clearance(optics: Collimator, emitter_radius: float) -> None:
 
 
 def shortfall(optics: Collimator, points: Array, mount: Mount) -> float:
-    """By how much points of an exit must rise to clear the cavity, the flank and the flange; negative if they may sink."""
+    """How far an exit's points must rise to clear the cavity, the flank and the flange; negative if they may sink."""
     wall = _WALL * optics.radius
     rim = optics.height + mount.flange_thickness + 4 * SLIVER * optics.radius
     floor = np.interp(np.hypot(*points[:, :2].T), (optics.mouth + wall, optics.radius), (optics.corner[1] + wall, rim))

@@ -38,6 +38,8 @@ def summarise(dossier: Dossier, seconds: dict[str, float]) -> dict[str, Any]:
         "real": reality
         and {**reality.trace.figures(), "finest_detail": reality.finest_detail, "tolerances": reality.tolerances},
         "etendue": dossier.etendue and asdict(dossier.etendue),
+        "beam": dossier.beam and dossier.beam.figures(),
+        "diffraction": dossier.diffraction and asdict(dossier.diffraction),
         "correction": outcome.correction,
         "parts": [asdict(figures) for figures in dossier.workshop],
         "facet_error": dossier.facet_error,

@@ -18,7 +18,9 @@ from fem_freeform.progress import Progress
 from fem_freeform.synthesis.attempts import Attempt
 from fem_freeform.synthesis.effort import facet_count, ray_count
 from fem_freeform.synthesis.outcome import Outcome
+from fem_freeform.tracing.beam import Beam, beam_of
 from fem_freeform.tracing.conditions import built_conditions
+from fem_freeform.tracing.diffraction import Diffraction, diffraction_of
 from fem_freeform.tracing.etendue import Etendue, etendue_of
 from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.reality import Reality, study_reality
@@ -41,6 +43,8 @@ class Evidence:
         built: The trace with the source as it is stated, and all losses.
         reality: The study of the real source, if the design states one.
         etendue: What its size allows, if it has one.
+        beam: A far field's peak and widths, as built.
+        diffraction: What it would add.
         strain: How near the rays come to a physical limit.
         paths: A thousand or so ideal rays.
         obstructions: What stands in the ideal light.
@@ -56,6 +60,8 @@ class Evidence:
     built: Trace
     reality: Reality | None
     etendue: Etendue | None
+    beam: Beam | None
+    diffraction: Diffraction | None
     strain: Strain
     paths: Paths
     obstructions: list[Obstruction]
@@ -74,10 +80,13 @@ def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
     """All ranks must call this."""
     outcome, tracer, scene = attempt.outcome, attempt.tracer, attempt.outcome.scene
     is_real = scene.states_reality or outcome.is_corrected
-    reality, rays, facet_error = None, ray_count(scene), None
+    reality, beam, rays, facet_error = None, None, ray_count(scene), None
     if is_real:
         with progress.stage("trace", "Tracing the real source"):
             reality = study_reality(tracer, built_conditions(scene), rays, corrected=outcome.is_corrected)
+    if scene.design.target.type == "far":
+        with progress.stage("trace", "Measuring the beam"):
+            beam = beam_of(tracer, built_conditions(scene))
     with progress.stage("parts", "Measuring the part"):
         jobs: list[Callable[[], Any]] = [
             partial(_faceted, attempt),
@@ -97,6 +106,8 @@ def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
         built=reality.trace if reality else attempt.lossy,
         reality=reality,
         etendue=etendue_of(scene, working_mesh(outcome.parts[-1]).vertices),
+        beam=beam,
+        diffraction=diffraction_of(scene, paths),
         strain=hardest,
         paths=paths,
         obstructions=obstructions,

@@ -33,6 +33,7 @@ class Topic(Enum):
     LIMIT = auto()
     UNDERCUT = auto()
     FACETS = auto()
+    DIFFRACTION = auto()
     UNCORRECTED = auto()
     SOURCE = auto()
 
@@ -74,6 +75,7 @@ def judge(evidence: Evidence, solved: Trace) -> list[Finding]:
         ),
         (wants_mould and any(part.undercuts for part in evidence.workshop), Finding(Topic.UNDERCUT)),
         (not is_refined and (evidence.facet_error or 0) > ideal.error + _NOTABLE_FACET_ERROR, Finding(Topic.FACETS)),
+        (evidence.diffraction is not None and evidence.diffraction.error > POOR_ERROR, Finding(Topic.DIFFRACTION)),
         (outcome.correction is not None and not outcome.is_corrected, Finding(Topic.UNCORRECTED)),
     ]
     return [finding for holds, finding in checks if holds]

@@ -89,6 +89,15 @@ def _sentence(finding: Finding, evidence: Evidence, solved: Trace, advice: Advic
                 f"The STL's flat facets raise the error to {evidence.facet_error:.2f} with an ideal source. Make the "
                 f"part from the STEP file, or raise solver.facets from {facet_count(scene):,}."
             )
+        case Topic.DIFFRACTION:
+            spread = evidence.diffraction
+            assert spread is not None
+            spot = f"{spread.spot:.2g} {'degrees' if scene.target_rays.radial else 'mm'}"
+            return (
+                f"The target's detail is finer than diffraction allows. At {spread.wavelength:g} nm this aperture "
+                f"makes no spot smaller than about {spot}, which adds some {spread.error:.2f} to the error. Widen the "
+                "source's light, or ask for coarser detail."
+            )
         case Topic.UNCORRECTED:
             return "The correction for the real source did not help, so the design is left uncorrected."
         case Topic.SOURCE:

@@ -40,7 +40,13 @@ class Exposure:
     @cached_property
     def shape(self) -> tuple[int, int]:
         """A panel's width and height."""
-        return self.scene.target.outline.grid_shape(PANEL)
+        return self.scene.target.outline.shown_shape(PANEL)
+
+    @property
+    def stretch(self) -> float:
+        """How many times too wide a thin target is shown."""
+        pitches = self.scene.target.outline.size / self.shape
+        return float(pitches.max() / pitches.min()) if min(self.shape) <= PANEL // 8 else 1.0
 
     @cached_property
     def mean(self) -> float:

@@ -40,7 +40,7 @@ def _cells_in_use(outcome: Outcome) -> Indices:
 
 def _in_steps(points: Array, outline: Outline, lines: int) -> Array:
     """Coordinates whose whole values are the grid's lines, none of them along the bounding box."""
-    counts = np.array(outline.grid_shape(lines))
+    counts = np.array(outline.shown_shape(lines))
     return np.clip(np.nan_to_num((points - outline.low) / outline.size), 0, 1) * counts + 0.5
 
 
@@ -73,7 +73,7 @@ def _repeated(counts: Indices) -> tuple[Indices, Indices]:
 
 def _ink(segments: Array, outline: Outline) -> Array:
     """The length of line in each pixel, indexed [x, y], shared between neighbours so that lines are smooth."""
-    nx, ny = outline.grid_shape(_PIXELS)
+    nx, ny = outline.shown_shape(_PIXELS)
     segments = segments[np.isfinite(segments).all((1, 2))]
     pixels = np.clip((segments - outline.low) / outline.size, 0, 1) * (nx - 1, ny - 1)
     start, run = pixels[:, 0], pixels[:, 1] - pixels[:, 0]

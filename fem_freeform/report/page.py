@@ -16,7 +16,7 @@ from fem_freeform.report.charts import convergence_chart
 from fem_freeform.report.layout import Layout, lay_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.report.mapped_mesh import grid_on_source, grid_on_target
-from fem_freeform.report.profiles import profiles
+from fem_freeform.report.profiles import beam_chart, profiles
 from fem_freeform.report.rendering import Renderer, rendering
 from fem_freeform.report.sketch import sketch
 from fem_freeform.report.stage import set_stage
@@ -48,6 +48,8 @@ def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, 
         "system": tables.system_name(scene),
         "extent": tables.extent(scene.target.outline, scene.target_rays),
         "aspect": exposure.shape[0] / exposure.shape[1],
+        "stretch": exposure.stretch,
+        "beam": dossier.beam and {"chart": beam_chart(dossier.beam), "figures": tables.beam_rows(dossier.beam)},
         "wanted": _embedded(exposure.picture()),
         "shown": shown,
         "traced": _embedded(exposure.picture(shown)),

@@ -9,6 +9,7 @@ from fem_freeform.report.charts import line_chart, polar_chart
 from fem_freeform.report.drawing import Drawing
 from fem_freeform.report.light import Exposure, passed_share
 from fem_freeform.report.quantities import length_unit
+from fem_freeform.tracing.beam import Beam
 from fem_freeform.tracing.figures import BINS
 
 _SAMPLES = 128
@@ -44,6 +45,13 @@ def profiles(dossier: Dossier, exposure: Exposure) -> list[Drawing]:
             name, size = length_unit(outline.size[axis] / 2)
             charts.append(line_chart(caption, (along - along.mean()) / size, curves, (f"{name} from the middle", unit)))
     return charts
+
+
+def beam_chart(beam: Beam) -> Drawing:
+    """Both planes of a far field, with whatever falls beside the target."""
+    degrees = np.unique([angles for angles, _ in beam.cuts])
+    curves = {style: np.interp(degrees, *cut, 0, 0) for style, cut in zip(("traced", "ideal"), beam.cuts, strict=True)}
+    return polar_chart("Through the middle of the target, for each lumen of the lamp", degrees, curves, "cd/lm")
 
 
 def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str]:

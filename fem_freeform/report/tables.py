@@ -12,6 +12,7 @@ from fem_freeform.part.workshop import FaceFigures
 from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report.quantities import length, number, percent, quantity
 from fem_freeform.synthesis.outcome import Outcome
+from fem_freeform.tracing.beam import Beam
 from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.photometrics import light_levels
 from fem_freeform.tracing.reality import Reality
@@ -44,7 +45,9 @@ class Row(NamedTuple):
 def system_name(scene: Scene) -> str:
     """The kind of system, in a phrase."""
     optics = ("two mirrors", "a lens with two freeform faces") if scene.has_two_faces else ("a mirror", "a lens")
-    optic = "a totally reflecting collimator" if scene.collimator else "a cup" if scene.is_cup else optics[scene.is_lens]
+    optic = (
+        "a totally reflecting collimator" if scene.collimator else "a cup" if scene.is_cup else optics[scene.is_lens]
+    )
     source = "a point source" if scene.source_rays.radial else "a beam"
     return f"From {source}, by {optic}, to {_TARGETS[scene.design.target.type]}"
 
@@ -85,6 +88,16 @@ def flux_rows(dossier: Dossier, trace: Trace) -> list[Row]:
     return rows
 
 
+def beam_rows(beam: Beam) -> list[Row]:
+    """What a data sheet gives."""
+    half, tenth = (" by ".join(quantity(each, "°") for each in pair) for pair in (beam.half_widths, beam.tenth_widths))
+    return [
+        Row("Peak intensity", quantity(beam.peak, "cd/lm"), "with all losses"),
+        Row("Beam angle", half, "the full width at half of the peak, along x and y"),
+        Row("Field angle", tenth, "the full width at a tenth of the peak"),
+    ]
+
+
 def level_rows(dossier: Dossier) -> list[Row]:
     """Lumens, and lux or candela, if the design states a flux."""
     levels = light_levels(dossier.outcome.scene, dossier.leading)
@@ -112,7 +125,13 @@ def setup_rows(scene: Scene) -> list[Row]:
         rows.append(Row("Refractive index", number(scene.index, 4), scene.design.optic.material or ""))
     if scene.gap is not None:
         rows.append(Row("Source to flat entrance", length(scene.gap)))
-    rows.append(Row("Source to freeform face", length(scene.distance), "along the central ray"))
+    rows.append(
+        Row(
+            "Source to freeform face",
+            length(scene.distance),
+            "behind the source, where its vertex would be" if scene.is_cup else "along the central ray",
+        )
+    )
     onward = scene.throw
     if scene.has_two_faces:
         rows += [Row("First face to second", length(onward)), Row("Second face to target", length(scene.exit_distance))]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fem_freeform.arrays import Array, filled_from_nearest
 from fem_freeform.design.density import Density, resample
-from fem_freeform.errors import DesignError
+from fem_freeform.errors import LimitError
 from fem_freeform.meshing.rim import Rim
 
 type RayFunction = Callable[[Array, Array, Array], Array]
@@ -102,9 +102,10 @@ class Course:
         x, y = problem.source.support.centroid, problem.target.support.centroid
         central = problem.model.matrix(x[None], y[None], np.array([problem.anchor]))[0]
         if not (np.isfinite(central).all() and abs(np.linalg.det(central)) > 1e-6 * np.sum(central**2)):
-            raise DesignError(
+            raise LimitError(
                 "C is singular on the central ray: tilting the surface does not move that ray over the target in "
-                "both directions. Turn or move the target so that the light does not graze it."
+                "both directions.",
+                "Turn or move the target so that the light does not graze it.",
             )
         c = problem.convexity * (central.T if reversed else central) / np.abs(central).max()
         meshed, image = self.ordered(problem.source, problem.target)

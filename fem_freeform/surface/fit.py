@@ -1,6 +1,7 @@
 """Fitting a spline's gradient to slopes. Light depends on curvature, which a fit to heights does not get right."""
 
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 
@@ -16,6 +17,7 @@ _MARGIN_SPANS = 0.25
 _SAMPLES_PER_SPAN = 2.5
 _LEAST_SAMPLES = 300
 _SMOOTHING = 1e-3
+_ALL = slice(None)
 
 
 class GradientFit:
@@ -28,7 +30,9 @@ class GradientFit:
         low: The lower corner of the spline's rectangle, a little outside the bounding box.
         high: Its upper corner.
         knots: The spline's knots.
-        us: This rank's rows of samples.
+        counts: Of all the samples, which lie at the centres of a grid over the bounding box.
+        rows: Those of its rows that this rank has.
+        us: Their places.
         vs: The columns.
     """
 
@@ -39,26 +43,43 @@ class GradientFit:
         self.knots = [even_knots(self.low[k], self.high[k], spans[k]) for k in (0, 1)]
         counts = [max(round(_SAMPLES_PER_SPAN * count), _LEAST_SAMPLES, 2 * comm.size) for count in spans]
         us, self.vs = (outline.low[k] + outline.size[k] * (np.arange(counts[k]) + 0.5) / counts[k] for k in (0, 1))
-        self.us = us[share_of(comm, len(us))]
+        self.counts, self.rows = (counts[0], counts[1]), share_of(comm, len(us))
+        self.us = us[self.rows]
         self._bases = *_tabulate(self.knots[0], self.us), *_tabulate(self.knots[1], self.vs)
         axes = shared_out(comm, [lambda: _Axis(self.knots[0], us), lambda: _Axis(self.knots[1], self.vs)])
         self._u, self._v = axes
-        self._spectrum = self._u.stiffness[:, None] + self._v.stiffness
+        self._roots = np.sqrt(np.abs(self._u.stiffness[:, None] + self._v.stiffness))
         # The constant has no gradient; the anchor sets it.
-        self._spectrum[0, 0] = np.inf
+        self._roots[0, 0] = np.inf
 
     @cached_property
     def points(self) -> Array:
         """This rank's samples."""
         return grid_points(self.us, self.vs)
 
-    def gradient(self, coefficients: Array) -> Array:
-        """A spline's gradient at this rank's samples."""
-        return _gradient(coefficients, *self._bases)
+    def gradient(self, coefficients: Array, rows: slice = _ALL, columns: slice = _ALL) -> Array:
+        """A spline's gradient at this rank's samples, or at some of them."""
+        return _gradient(coefficients, *self._tables(rows, columns))
+
+    def moments(self, slopes: Array, rows: slice = _ALL, columns: slice = _ALL) -> Array:
+        """The transpose of `gradient`."""
+        moments = np.zeros(self._roots.shape)
+        _gather(slopes, *self._tables(rows, columns), moments)
+        return moments
+
+    def from_modes(self, modes: Array) -> Array:
+        """The coefficients of the first modes each way. Each has squared gradients that add up to about 1."""
+        nu, nv = modes.shape
+        return self._u.modes[:, :nu] @ (modes / self._roots[:nu, :nv]) @ self._v.modes[:, :nv].T
+
+    def to_modes(self, moments: Array, shape: tuple[int, ...]) -> Array:
+        """The transpose of `from_modes`."""
+        nu, nv = shape
+        return self._u.modes[:, :nu].T @ moments @ self._v.modes[:, :nv] / self._roots[:nu, :nv]
 
     def even(self, slopes: Array) -> Array:
         """The coefficients that fit the slopes best at all samples."""
-        return self._inverse(self._gathered(slopes, np.ones(slopes.shape[:2], bool)))
+        return self._inverse(summed(self._comm, self.moments(slopes)))
 
     def weighted(self, slopes: Array, counts: Mask, start: Array, steps: int) -> Array:
         """Coefficients that fit better than `start` at the samples that count."""
@@ -78,13 +99,13 @@ class GradientFit:
         return coefficients
 
     def _gathered(self, slopes: Array, counts: Mask) -> Array:
-        moments = np.zeros(self._spectrum.shape)
-        _gather(slopes, counts, *self._bases, moments)
-        return summed(self._comm, moments)
+        return summed(self._comm, self.moments(np.where(counts[..., None], slopes, 0.0)))
 
     def _inverse(self, moments: Array) -> Array:
-        u, v = self._u.modes, self._v.modes
-        return u @ (u.T @ moments @ v / self._spectrum) @ v.T
+        return self.from_modes(self.to_modes(moments, moments.shape))
+
+    def _tables(self, rows: slice, columns: slice) -> list[Any]:
+        return [np.ascontiguousarray(table[rows if k < 3 else columns]) for k, table in enumerate(self._bases)]
 
     def _penalty(self, coefficients: Array) -> Array:
         u, v = self._u, self._v
@@ -138,7 +159,6 @@ def _gradient(
 @compiled
 def _gather(
     slopes: Array,
-    counts: Mask,
     first_u: Indices,
     value_u: Array,
     slope_u: Array,
@@ -152,8 +172,6 @@ def _gather(
     for i in range(len(first_u)):
         curve[:], curve_u[:] = 0, 0
         for j in range(len(first_v)):
-            if not counts[i, j]:
-                continue
             for b in range(4):
                 curve_u[np.uint64(first_v[j] + b)] += value_v[j, b] * slopes[i, j, 0]
                 curve[np.uint64(first_v[j] + b)] += slope_v[j, b] * slopes[i, j, 1]

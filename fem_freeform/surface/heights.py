@@ -42,7 +42,10 @@ class Heights:
         return float(total / max(count, 1))
 
     def match_mean(self, wanted: Array | float) -> None:
-        self.coefficients += self.mean(wanted - self._values(self.fit.us, self.fit.vs))
+        self.coefficients += self.mean(wanted - self.at_samples())
+
+    def at_samples(self) -> Array:
+        return self._values(self.fit.us, self.fit.vs)
 
     def match_at(self, place: Array, wanted: float) -> None:
         self.coefficients += wanted - self._values(*place[:, None])

@@ -12,7 +12,8 @@ from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.heights import Heights
 from fem_freeform.surface.sampling import interpolate_on_grid
 from fem_freeform.surface.second_face import second_face
-from fem_freeform.surface.unrolling import Chart, chart_of
+from fem_freeform.surface.sharpening import sharpen
+from fem_freeform.surface.unrolling import Chart, chart_of, slope_rates
 
 # Knot spans along a side, for each node along it. Creases, where a picture has black, use them all.
 _SPANS_PER_NODE = 1.8
@@ -22,18 +23,27 @@ _STRAY = 0.005
 _LITTLE_GAIN = 1.25
 
 
-def shape_freeforms(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:
-    """One surface or two, in the order in which light meets them."""
+def shape_freeforms(scene: Scene, fields: MapFields, comm: MPI.Comm, *, is_rough: bool) -> tuple[Freeform, ...]:
+    """One surface or two, in the order in which light meets them. A rough one only shows whether a layout works."""
     most = int(np.clip(_SPANS_PER_NODE * np.sqrt(len(fields.x)), _FEWEST_SPANS, _MOST_SPANS))
-    chart = chart_of(scene, fields)
+    chart, solver = chart_of(scene, fields), scene.design.solver
     spans, heights = _small_fit(chart, most, comm)
-    heights = heights or _fitted(chart, spans, comm)[0]
-    if scene.design.solver.anchor == "mean":
-        heights.match_mean(anchor_of(scene))
-    else:
-        heights.match_at(*chart.anchor)
+    if heights is None:
+        heights, rays, _ = _fitted(chart, spans, comm)
+        # A second face needs rays that do not fold over, and a refinement starts from a smoothed surface.
+        if not (is_rough or scene.has_two_faces or solver.correct or solver.scheme == "paper"):
+            _anchor(heights, chart)
+            sharpen(heights, chart, rays, comm)
+    _anchor(heights, chart)
     first = chart.trimmed(heights.freeform(scene.face_rays))
     return (first, second_face(scene, first, min(2 * spans, most), most, comm)) if scene.has_two_faces else (first,)
+
+
+def _anchor(heights: Heights, chart: Chart) -> None:
+    if chart.scene.design.solver.anchor == "mean":
+        heights.match_mean(anchor_of(chart.scene))
+    else:
+        heights.match_at(*chart.anchor)
 
 
 def _small_fit(chart: Chart, most: int, comm: MPI.Comm) -> tuple[int, Heights | None]:
@@ -42,12 +52,9 @@ def _small_fit(chart: Chart, most: int, comm: MPI.Comm) -> tuple[int, Heights | 
     size = np.sqrt(chart.scene.target.support.area)
     while spans < most / 2:
         heights, rays, slopes = _fitted(chart, spans, comm)
-        places, step = heights.fit.points.reshape(-1, 2), 1e-6 * size
-        shifted = (rays + step * np.eye(rays.shape[1])[k] for k in (0, 1))
-        (a, c), (b, d) = ((chart.slopes(places, each) - slopes).T / step for each in shifted)
-        p, q = (slopes - heights.fit.gradient(heights.coefficients).reshape(-1, 2)).T
-        with np.errstate(all="ignore"):
-            moved = np.hypot(d * p - b * q, a * q - c * p) / np.abs(a * d - b * c) / size
+        rates = slope_rates(chart, heights.fit.points.reshape(-1, 2), rays)
+        misses = slopes - heights.fit.gradient(heights.coefficients).reshape(-1, 2)
+        moved = np.linalg.norm(np.einsum("nij,nj->ni", rates, misses), axis=1) / size
         stray = heights.mean(np.fmin(moved, 1).reshape(heights.inside.shape))
         if stray < goal or 8 * goal > stray > last / _LITTLE_GAIN:
             return spans, heights

@@ -11,10 +11,11 @@ from fem_freeform.arrays import Array, Indices
 from fem_freeform.design.bundle import Refracted
 from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
-from fem_freeform.optics.feasibility import directions
+from fem_freeform.optics.feasibility import directions, transmission
 from fem_freeform.optics.model import anchor_of, scene_kernel, surface_points
 from fem_freeform.solver.solution import MapFields
 from fem_freeform.surface.contour import Contour
+from fem_freeform.surface.fit import GradientFit
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.samples import lengths_on
 
@@ -46,6 +47,9 @@ class Chart(Protocol):
     def slopes(self, places: Array, rays: Array) -> Array:
         """The heights' gradient that sends the light at these places along these rays."""
 
+    def meeting(self, fit: GradientFit, heights: Array, rays: Array) -> tuple[Array, Array]:
+        """The rays with the same y that meet a surface with these heights at a fit's samples, and their flux."""
+
     def trimmed(self, freeform: Freeform) -> Freeform:
         """The fitted surface with its aperture."""
 
@@ -61,6 +65,10 @@ class _StraightChart:
 
     def slopes(self, places: Array, rays: Array) -> Array:
         return scene_kernel(self.scene).slope(places, rays[:, :2], rays[:, 2])
+
+    def meeting(self, fit: GradientFit, heights: Array, rays: Array) -> tuple[Array, Array]:
+        rays, flux = np.column_stack([rays[:, :2], heights.ravel()]), self.scene.intake.shares(fit.counts)[fit.rows]
+        return rays, flux.ravel() * _arriving(self.scene, fit.points.reshape(-1, 2), rays)
 
     def trimmed(self, freeform: Freeform) -> Freeform:
         return freeform
@@ -84,6 +92,16 @@ class _BentChart:
     def slopes(self, places: Array, rays: Array) -> Array:
         incoming, outgoing = directions(self.scene, rays[:, 3:], rays[:, :2], rays[:, 2])
         return self.scene.source_rays.slopes(places, self.scene.index * incoming - outgoing)
+
+    def meeting(self, fit: GradientFit, heights: Array, rays: Array) -> tuple[Array, Array]:
+        bent, points = self._bent, self.scene.source_rays.points(fit.points, np.exp(heights))
+        x = bent.coordinates(points)
+        lengths = np.linalg.norm(points - bent.entries(x), axis=-1) + bent.index * bent.air_lengths(x)
+        (a, c), (b, d) = (np.moveaxis(rates, -1, 0) for rates in np.gradient(x, axis=(0, 1)))
+        is_lit = self.scene.intake.outline.holds(x) & (points[..., 2] > bent.gap)
+        flux = np.where(is_lit, self.scene.intensity(x) * self.scene.source_rays.measure(x) * np.abs(a * d - b * c), 0)
+        rays = np.column_stack([rays[:, :2], np.log(lengths).ravel(), x.reshape(-1, 2)])
+        return rays, flux.ravel() * _arriving(self.scene, rays[:, 3:], rays)
 
     def trimmed(self, freeform: Freeform) -> Freeform:
         """Over the places where the outermost rays really meet it."""
@@ -109,6 +127,19 @@ class _BentChart:
         x = outline.hull.rim(512)
         points = self._bent.entries(x) + self._depths(x)[:, None] * self._bent.directions(x)
         return Outline(shapely.MultiPoint(self.scene.source_rays.coordinates(points)).convex_hull)
+
+
+def _arriving(scene: Scene, x: Array, rays: Array) -> Array | float:
+    return transmission(scene, x, rays[:, :2], rays[:, 2]) if scene.design.optic.fresnel else 1.0
+
+
+def slope_rates(chart: Chart, places: Array, rays: Array) -> Array:
+    """For each ray, the Jacobian of y in the slopes."""
+    slopes, steps = chart.slopes(places, rays), 1e-6 * chart.scene.target.outline.size
+    shifted = (rays + steps[k] * np.eye(rays.shape[1])[k] for k in (0, 1))
+    (a, c), (b, d) = ((chart.slopes(places, each) - slopes).T / step for each, step in zip(shifted, steps, strict=True))
+    with np.errstate(all="ignore"):
+        return (np.array([d, -b, -c, a]) / (a * d - b * c)).T.reshape(-1, 2, 2)
 
 
 def chart_of(scene: Scene, fields: MapFields) -> Chart:

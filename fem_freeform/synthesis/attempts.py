@@ -120,7 +120,7 @@ def shape(scene: Scene, name: str, settings: Settings, comm: MPI.Comm, progress:
         solution = solve_map(problem_of(scene), settings, comm)
     with progress.stage("fit", "Fitting the surface"):
         fields = solution.gathered(comm)
-        freeforms = surfaces_for(scene, fields, comm)
+        freeforms = surfaces_for(scene, fields, comm, is_rough=False)
     if not all(np.isfinite(freeform.spline.net).all() for freeform in freeforms):
         raise SolverError("no surface follows the solved map. Leave the solver's keys at their defaults.")
     return Outcome(

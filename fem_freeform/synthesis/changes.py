@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem_freeform.design.scene import Scene
-from fem_freeform.design.schema import MATERIALS, Design, Domain
+from fem_freeform.design.schema import MATERIALS, Design, Domain, span_of
 
 _SIZE_KEYS = ("half_angle", "radius", "size", "width", "points")
 
@@ -47,7 +47,7 @@ def levers_of(scene: Scene) -> list[Lever]:
     if scene.source_rays.radial:
         levers += _scalings("optic", "thickness", optic.thickness)
     if scene.source_rays.radial:
-        levers += _resizings("source", design.source)
+        levers += [*_wider_hole(scene), *_resizings("source", design.source)]
     levers += [*_resizings("target", design.target), *_sidesteps(scene)]
     if scene.is_lens and scene.index < MATERIALS["polycarbonate"]:
         denser = ("material", "polycarbonate") if optic.material else ("index", MATERIALS["polycarbonate"])
@@ -63,6 +63,27 @@ def mounting_levers(design: Design) -> list[Lever]:
         *_scalings("optic", "draft", optic.draft or None)[1:],
         *_thinner_flange(design),
     ]
+
+
+def as_collimator(scene: Scene) -> Design | None:
+    """A lens on a point source, as a totally reflecting collimator of about its size; None for any other optic."""
+    optic = scene.design.optic
+    if not (scene.is_lens and scene.source_rays.radial) or scene.has_two_faces or optic.distance is None:
+        return None
+    keys = dict.fromkeys(("distance", "gap", "thickness")) | {"entrance": "tir", "diameter": 2 * optic.distance}
+    return scene.design.model_copy(update={"optic": optic.model_copy(update=keys)})
+
+
+def _wider_hole(scene: Scene) -> list[Lever]:
+    """A mirror that is to shine ahead must leave the rays around the target's alone."""
+    if (
+        scene.is_lens
+        or scene.design.source.half_angle is None
+        or scene.first_vertex[2] > 0 > scene.target_rays.axes[2, 2]
+    ):
+        return []
+    inner, outer = span_of(scene.design.source.half_angle)
+    return [lambda factor: Change("source", "half_angle", _rounded([max(inner, outer / 3) * factor, outer], 2))]
 
 
 def _thinner_flange(design: Design) -> list[Lever]:

@@ -14,7 +14,7 @@ from fem_freeform.parallel import on_root
 from fem_freeform.part.building import build_parts
 from fem_freeform.progress import Progress
 from fem_freeform.surface.freeform import Freeform
-from fem_freeform.synthesis.changes import Change, levers_of, mounting_levers
+from fem_freeform.synthesis.changes import Change, as_collimator, levers_of, mounting_levers
 from fem_freeform.synthesis.surfaces import surfaces_for
 from fem_freeform.synthesis.survey import rough_losses, seated, survey
 
@@ -31,9 +31,15 @@ def remedy_for(scene: Scene, comm: MPI.Comm, progress: Progress, *, otherwise: s
     """A sentence that names the least changes that work, or else the general advice. All ranks must call this."""
     with progress.stage("check", "Looking for a layout that works"):
         changes = on_root(comm, lambda: (working_changes(scene, keys) if keys else []) or working_changes(scene))
-    if not changes:
-        return f"No change of a single length or size was found to work. {otherwise}".strip()
-    return f"On a coarse mesh, it works with {', or with '.join(map(str, changes))}."
+        other = as_collimator(scene)
+        collimates = other is not None and not keys and on_root(comm, lambda: not _trouble(other))
+    found = f"On a coarse mesh, it works with {', or with '.join(map(str, changes))}." if changes else ""
+    if other and collimates:
+        return (
+            f'{found} A totally reflecting collimator makes this light: set optic.entrance = "tir", with '
+            f"optic.diameter = {other.optic.diameter:g} in place of the distance and any gap or thickness."
+        ).strip()
+    return found or f"No change of a single length or size was found to work. {otherwise}".strip()
 
 
 @contextmanager

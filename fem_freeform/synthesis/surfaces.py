@@ -17,9 +17,11 @@ from fem_freeform.surface.shaping import shape_freeforms
 _RAYS_A_SIDE = 90
 
 
-def surfaces_for(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:
-    """In the order in which light meets them."""
-    return sized(scene, (_cavity_and_exit if scene.has_cavity else shape_freeforms)(scene, fields, comm))
+def surfaces_for(scene: Scene, fields: MapFields, comm: MPI.Comm, *, is_rough: bool = True) -> tuple[Freeform, ...]:
+    """In the order in which light meets them. Rough ones are not sharpened."""
+    if scene.has_cavity:
+        return _cavity_and_exit(scene, fields, comm)
+    return sized(scene, shape_freeforms(scene, fields, comm, is_rough=is_rough))
 
 
 def _cavity_and_exit(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[Freeform, ...]:

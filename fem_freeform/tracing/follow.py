@@ -16,9 +16,9 @@ from fem_freeform.vectors import along, cross, dot, store, unit
 
 FATES = ("landed", "beside", "unmet", "walls", "totally_reflected", "reflected")
 LANDED, BESIDE, UNMET, WALLS, TOTALLY_REFLECTED, REFLECTED = range(len(FATES))
-# A recorded ray: its flux, whether it kept to its course, its distance on, where it lands, and its flux before the first
-# designed face. Then six vectors: its start; its points on the first face, the one before the designed one, that one,
-# and the last; and its direction.
+# A recorded ray: its flux, whether it kept to its course, its distance on, where it lands, and its flux before the
+# first designed face. Then six vectors: its start; its points on the first face, the one before the designed one, that
+# one, and the last; and its direction.
 RECORD_SIZE = 24
 _MOST_FACES = 64
 

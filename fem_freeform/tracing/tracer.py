@@ -79,7 +79,7 @@ class Tracer:
     Attributes:
         scene: The source and the target.
         parts: The lens or the mirrors.
-        comm: The ranks that share the rays, which must all call `trace` and `with_and_without_losses`.
+        comm: The ranks that share the rays, which must all call `trace`, `with_and_without_losses` and `picture`.
         meshes: For each part, flat facets to trace in place of its true surfaces.
     """
 
@@ -106,13 +106,21 @@ class Tracer:
 
         A lamp that has a size shines outside the source's domain too, unless it is `masked`.
         """
-        return compared(self.scene, *self._tallies(rays, conditions, detail, masked), rays, with_losses=True)
+        return compared(
+            self.scene, *self._tallies(rays, conditions, self._pixels(detail), masked), rays, with_losses=True
+        )
 
     def with_and_without_losses(self, rays: int, conditions: Conditions, *, detail: int = 4) -> tuple[Trace, Trace]:
         """Two traces for the price of one, since losses turn no ray."""
-        domain, rest = self._tallies(rays, conditions, detail, masked=False)
+        domain, rest = self._tallies(rays, conditions, self._pixels(detail), masked=False)
         lossy, lossless = (compared(self.scene, domain, rest, rays, with_losses=each) for each in (True, False))
         return lossy, lossless
+
+    def picture(self, scene: Scene, rays: int, conditions: Conditions, shape: tuple[int, int]) -> Array:
+        """The shares of the flux that land in the pixels of another scene's target."""
+        other = replace(self, scene=scene)
+        vars(other)["solids"] = self.solids
+        return sum(tally.image[..., 0] for tally in other._tallies(rays, conditions, shape, masked=False) if tally)
 
     def obstructions(self) -> list[Obstruction]:
         """What stands in the ideal light, traced on this rank alone."""
@@ -173,17 +181,24 @@ class Tracer:
         share = max(scene.lamp.total / scene.source.total - 1, 0.0)
         return [*lights, (self._source(conditions, within=False), int(rays * np.clip(np.sqrt(share), 0.25, 1)), share)]
 
+    def _pixels(self, detail: int) -> tuple[int, int]:
+        """A whole number for each bin, and more across a line."""
+        outline = self.scene.target.outline
+        bins = np.array(outline.grid_shape(BINS))
+        nx, ny = bins * -(-np.array(outline.shown_shape(BINS)) // bins) * detail
+        return int(nx), int(ny)
+
     def _source(self, conditions: Conditions, *, within: bool = True) -> SourceData:
         heights = working_mesh(self.parts[0]).vertices[:, 2]
         return source_data(self.scene, conditions, float(heights.min() - 0.01 * np.ptp(heights)), within=within)
 
-    def _tallies(self, rays: int, conditions: Conditions, detail: int, masked: bool) -> tuple[Tally, Tally | None]:
+    def _tallies(
+        self, rays: int, conditions: Conditions, shape: tuple[int, int], masked: bool
+    ) -> tuple[Tally, Tally | None]:
         scene = self.scene
-        nx, ny = scene.target.outline.grid_shape(BINS)
         with together(self.comm):
             check_conditions(scene, conditions)
             self.ready()
-        shape = nx * detail, ny * detail
         domain, *rest = (
             self._tally(source, conditions, count, shape, flux)
             for source, count, flux in self.lights(rays, conditions, masked=masked)

@@ -1,0 +1,86 @@
+"""Compiled loops that spread rays over soft bins, and pull them along the slope of a field on those bins.
+
+A ray is a row of its place in bins, its flux, and the four rates at which its place follows the two slopes. `depths`
+tells how many bins each bin lies inside the dark, or if negative inside the light. Unlike the picture, it shows on
+which side of an edge a ray is.
+"""
+
+import numpy as np
+
+from fem_freeform.arrays import Array, compiled_in_place, inlined
+
+RAY_SIZE = 7
+# A ray in the dark costs up to this much, and half of it at this depth.
+_DARK_COST, _DUSK = 1.0, 0.3
+
+type Three = tuple[float, float, float]
+
+
+@inlined
+def _soft(position: float, count: int) -> tuple[int, Three, Three, float]:
+    """The first of the three bins that a position touches, their weights and slopes, and how far off the grid it is."""
+    near = min(max(position, 1.0), count - 1.001)
+    t = near - int(near) - 0.5
+    weights = 0.5 * (0.5 - t) ** 2, 0.75 - t * t, 0.5 * (0.5 + t) ** 2
+    return int(near) - 1, weights, (t - 0.5, -2 * t, t + 0.5), position - near
+
+
+@inlined
+def _moved(rays: Array, slopes: Array, k: int) -> tuple[float, float]:
+    p, q = slopes[k, 0], slopes[k, 1]
+    return rays[k, 0] + rays[k, 3] * p + rays[k, 4] * q, rays[k, 1] + rays[k, 5] * p + rays[k, 6] * q
+
+
+@inlined
+def _read(field: Array, i: int, along_x: Three, j: int, along_y: Three) -> float:
+    total = 0.0
+    for a in range(3):
+        for b in range(3):
+            total += along_x[a] * along_y[b] * field[np.uint64(i + a), np.uint64(j + b)]
+    return total
+
+
+@inlined
+def _darkness(depth: float, price: float) -> tuple[float, float]:
+    """What a unit of flux costs at a depth, and that cost's slope."""
+    if depth <= 0:
+        return 0.0, 0.0
+    inverse = 1 / (depth**2 + _DUSK**2)
+    share, rate = depth**2 * inverse, 2 * depth * (_DUSK * inverse) ** 2
+    return share * (_DARK_COST + price * depth), rate * (_DARK_COST + price * depth) + share * price
+
+
+@compiled_in_place
+def spread(rays: Array, slopes: Array, depths: Array, price: float, picture: Array) -> float:
+    """Add the rays, moved by a change of their slopes. Returns the cost of those in the dark, at a price for a bin."""
+    cost = 0.0
+    for k in range(len(rays)):
+        if rays[k, 2] == 0:
+            continue
+        x, y = _moved(rays, slopes, k)
+        (i, along_x, _, off_x), (j, along_y, _, off_y) = _soft(x, picture.shape[0]), _soft(y, picture.shape[1])
+        if depths[i + 1, j + 1] > -1:
+            cost += rays[k, 2] * _darkness(_read(depths, i, along_x, j, along_y) + abs(off_x) + abs(off_y), price)[0]
+        for a in range(3):
+            for b in range(3):
+                picture[np.uint64(i + a), np.uint64(j + b)] += rays[k, 2] * along_x[a] * along_y[b]
+    return cost
+
+
+@compiled_in_place
+def pull(rays: Array, slopes: Array, depths: Array, price: float, field: Array) -> None:
+    """Overwrite the slopes with the derivative by them of the field times the picture, plus the cost of the dark."""
+    for k in range(len(rays)):
+        by_x = by_y = 0.0
+        if rays[k, 2] > 0:
+            x, y = _moved(rays, slopes, k)
+            i, along_x, rate_x, off_x = _soft(x, field.shape[0])
+            j, along_y, rate_y, off_y = _soft(y, field.shape[1])
+            by_x = 0.0 if off_x else _read(field, i, rate_x, j, along_y)
+            by_y = 0.0 if off_y else _read(field, i, along_x, j, rate_y)
+            if depths[i + 1, j + 1] > -1:
+                rate = _darkness(_read(depths, i, along_x, j, along_y) + abs(off_x) + abs(off_y), price)[1]
+                by_x += rate * (np.sign(off_x) if off_x else _read(depths, i, rate_x, j, along_y))
+                by_y += rate * (np.sign(off_y) if off_y else _read(depths, i, along_x, j, rate_y))
+        slopes[k, 0] = rays[k, 2] * (by_x * rays[k, 3] + by_y * rays[k, 5])
+        slopes[k, 1] = rays[k, 2] * (by_x * rays[k, 4] + by_y * rays[k, 6])

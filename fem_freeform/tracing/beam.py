@@ -1,0 +1,78 @@
+"""A far field in the terms of a data sheet: its peak, and its widths."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import ndimage
+
+from fem_freeform.arrays import Array
+from fem_freeform.design.density import Density
+from fem_freeform.design.outline import Outline
+from fem_freeform.tracing.conditions import Conditions
+from fem_freeform.tracing.photometrics import brightness
+from fem_freeform.tracing.tracer import Tracer
+
+_PROBE_RAYS, _RAYS, _BINS = 10_000, 1_000_000, 97
+# The window reaches this much further than this share of the designed light does, and than the target.
+_SPARE, _HELD = 1.3, 0.97
+# In stereographic coordinates, 90 degrees.
+_WIDEST = 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Beam:
+    """The light as built, in two planes through the middle of the target: along its x, and along its y.
+
+    Attributes:
+        peak: The highest intensity, in candela for each lumen of the lamp.
+        half_widths: In degrees, between the outermost directions that have half of their plane's peak.
+        tenth_widths: The same for a tenth.
+        cuts: For each plane, rows of the angle from the middle and of the intensity.
+    """
+
+    peak: float
+    half_widths: tuple[float, ...]
+    tenth_widths: tuple[float, ...]
+    cuts: tuple[Array, ...] = field(repr=False)
+
+    def figures(self) -> dict[str, float | tuple[float, ...]]:
+        return {name: value for name, value in vars(self).items() if name != "cuts"}
+
+
+def beam_of(tracer: Tracer, conditions: Conditions) -> Beam:
+    """Trace into a window that holds the blur around a far target too. All ranks must call this."""
+    scene, outline, paths = tracer.scene, tracer.scene.target.outline, tracer.paths(_PROBE_RAYS, conditions)
+    half, is_known = outline.size / 2, np.isfinite(paths.place).all(1)
+    if is_known.any():
+        offsets = np.abs(paths.place[is_known] - 0.5) * outline.size
+        reach = np.quantile(offsets, _HELD, 0, weights=paths.flux[is_known], method="inverted_cdf")
+        half = np.maximum(half, np.minimum(reach, _WIDEST))
+    window = Outline.rectangle(tuple(2 * _SPARE * half)).moved(shift=outline.center)
+    wide = replace(scene, target=Density(window, np.ones((2, 2)), np.ones((2, 2), bool)))
+    light = tracer.picture(wide, _RAYS, conditions, (_BINS, _BINS))
+    levels, places, cuts = brightness(wide, light) * (scene.collected or 1), window.lattice(light.shape), []
+    middle = scene.target_rays.directions(outline.center)
+    for axis in 0, 1:
+        # A cut is the mean of a few rows, against the rays' noise.
+        cut = ndimage.uniform_filter1d(levels, 5, 1 - axis).take(_BINS // 2, 1 - axis)
+        chords = np.linalg.norm(scene.target_rays.directions(places.take(_BINS // 2, 1 - axis)) - middle, axis=1)
+        cuts.append(np.array([np.sign(np.arange(_BINS) - _BINS // 2) * np.degrees(2 * np.arcsin(chords / 2)), cut]))
+    return Beam(
+        peak=float(ndimage.uniform_filter(levels, 5).max()),
+        half_widths=tuple(_width(*cut, 0.5) for cut in cuts),
+        tenth_widths=tuple(_width(*cut, 0.1) for cut in cuts),
+        cuts=tuple(cuts),
+    )
+
+
+def _width(angles: Array, levels: Array, share: float) -> float:
+    level, levels, angles = (
+        share * ndimage.uniform_filter1d(levels, 5).max(),
+        np.pad(levels, 1),
+        np.pad(angles, 1, "edge"),
+    )
+    if not len(above := np.flatnonzero(levels > level)):
+        return 0.0
+    pairs = [above[0] - 1, above[0]], [above[-1] + 1, above[-1]]
+    low, high = (np.interp(level, levels[pair], angles[pair]) for pair in pairs)
+    return float(high - low)

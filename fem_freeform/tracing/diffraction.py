@@ -1,0 +1,49 @@
+"""An estimate of what diffraction at the aperture does to the target, which rays cannot show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from fem_freeform.design.scene import Scene
+from fem_freeform.tracing.tracer import Paths
+
+# In nm: that of the materials' indices.
+WAVELENGTH = 590.0
+_SIGMAS_A_WIDTH = 2.355
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diffraction:
+    """The spot that the whole aperture could make at best.
+
+    Attributes:
+        wavelength: In nm.
+        spot: Its full width at half its peak: in mm on a screen, or in degrees.
+        error: How far the target is from itself, once blurred by that spot.
+    """
+
+    wavelength: float
+    spot: float
+    error: float
+
+
+def diffraction_of(scene: Scene, paths: Paths) -> Diffraction | None:
+    """For these ideal rays; None if there are too few."""
+    if np.count_nonzero(paths.flux) < 3:
+        return None
+    wavelength = scene.design.source.wavelength or WAVELENGTH
+    # Four standard deviations are a disc's diameter, and a Gaussian beam's.
+    aperture = 4 * np.prod(np.linalg.eigvalsh(np.cov(paths.last.T, aweights=paths.flux))[1:].clip(1e-24)) ** 0.25
+    angle = float(1e-6 * wavelength / aperture)
+    if scene.target_rays.radial:
+        spot, width = float(np.degrees(angle)), angle * (1 + np.sum(scene.target.outline.center**2)) / 2
+    else:
+        spot = width = angle * (scene.throw / scene.index + scene.exit_distance if scene.has_two_faces else scene.throw)
+    sigmas = width / _SIGMAS_A_WIDTH / scene.target.outline.size
+    nx, ny = np.clip(4 / sigmas, 1, 512).astype(int)
+    wanted = scene.target.shares((nx, ny))
+    blurred = ndimage.gaussian_filter(wanted, np.minimum(sigmas * wanted.shape, 20), mode="constant")
+    return Diffraction(
+        wavelength=wavelength, spot=spot, error=float(np.abs(blurred - wanted).sum() + 1 - blurred.sum())
+    )
