@@ -25,6 +25,8 @@ from fem_freeform.surface.unrolling import Chart, slope_rates
 # The first step moves the rays by about this many bins.
 _FIRST_STEP = 0.05
 _MEMORY = 6
+# Bins stay square until the rays land this many times closer together one way than the other.
+_SQUARE_ENOUGH = 3.0
 # The steps at each stride, which thins the rays, the bins and the modes alike. A net of at least so many coefficients
 # gets a touch. Past this error it gets an overhaul too, whose coarse steps move light far but leave ripples.
 _TOUCH, _LEAST_TOUCHED = {1: 15}, 60_000
@@ -48,11 +50,12 @@ def sharpen(heights: Heights, chart: Chart, rays: Array, comm: MPI.Comm) -> None
 
 
 def _aspect(rows: Array, comm: MPI.Comm) -> float:
-    """How much further apart neighbouring rays land along the target's x than along its y, as on a line."""
+    """The bins' width over their height. On a line they must be as flat as the gaps between the rays."""
     places, flux = rows[:-1, :-1, :2], rows[:-1, :-1, 2]
     gaps = np.abs(rows[1:, :-1, :2] - places) + np.abs(rows[:-1, 1:, :2] - places) + 1e-300
     logarithms, total = summed(comm, [np.vdot(flux, np.log(gaps[..., 0] / gaps[..., 1])), flux.sum()])
-    return float(np.exp(logarithms / total))
+    aspect = np.exp(logarithms / total)
+    return float(aspect / np.clip(aspect, 1 / _SQUARE_ENOUGH, _SQUARE_ENOUGH))
 
 
 def _rough_error(rows: Array, misfit: Misfit, comm: MPI.Comm) -> float:
