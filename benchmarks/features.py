@@ -1,4 +1,4 @@
-"""Prints the other figures of docs/benchmarks.md: outlines, screens, two surfaces, losses and real sources."""
+"""Prints the other figures of docs/benchmarks.md: outlines, screens, two surfaces and losses."""
 
 from pathlib import Path
 
@@ -11,7 +11,8 @@ HERE = Path(__file__).parent
 print("| design | error | verdict |\n|---|--:|---|")
 for path in sorted((HERE / "features").glob("*.toml")):
     result = ff.solve(path)
-    print(f"| {path.stem} | {result.error:.4f} | {'good' if result.converged else 'poor'} |", flush=True)
+    error = result.summary["as_built"]["error"] if result.summary["real"] else result.error
+    print(f"| {path.stem} | {error:.4f} | {result.summary['grade']} |", flush=True)
 
 street = ff.read_design(HERE / "cases" / "street.toml")
 plain = ff.solve(street)
@@ -23,9 +24,3 @@ print(f"\n- street: minimum over mean {inner.min() / inner.mean():.3f}, on {ligh
 for_losses = ff.solve(ff.Design(**dict(street) | {"optic": dict(street.optic) | {"fresnel": True}}))
 before, after = (result.trace(ff.Conditions(fresnel=True)).error for result in (plain, for_losses))
 print(f"- street with Fresnel losses: error {before:.4f}, and {after:.4f} when designed for them.")
-
-led = ff.solve(Path(ff.__file__).parent / "examples" / "led.toml").summary
-print(
-    f"- led example in {led['seconds']['total']:.0f} s:",
-    {name: round(value, 3) for name, value in led["correction"].items()},
-)

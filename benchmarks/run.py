@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 CASES = Path(__file__).parent / "cases"
-STAGES = ("check", "solve", "fit", "trace", "parts", "write", "total")
-PARTS = ("cases", "quality", "paper", "growth", "ranks")
+STAGES = ("check", "solve", "fit", "correct", "trace", "parts", "write", "total")
+PARTS = ("cases", "real", "quality", "paper", "growth", "ranks")
 
 
 class Bench:
@@ -27,14 +27,15 @@ class Bench:
         label = " ".join([case, *flags, *[f"on {ranks} ranks"] * (ranks > 1)])
         if label not in self._done:
             summary = self._done[label] = self._measure(case, flags, ranks)
-            seconds = summary["seconds"]
+            seconds, built = summary["seconds"], summary["as_built"] if summary["correction"] else summary
             cells = [
                 label,
                 f"{summary['nodes']:,}",
-                f"{summary['error']:.4f}",
-                *(f"{seconds[name]:.1f}" for name in STAGES),
+                f"{built['error_inside' if summary['correction'] else 'error']:.4f}",
+                f"{summary['as_built']['lamp_efficiency']:.3f}",
+                *(f"{seconds.get(name, 0):.1f}" for name in STAGES),
+                f"{summary['megabytes']:.0f}",
             ]
-            cells += [f"{summary['megabytes']:.0f}", f"{summary['rays'] / seconds['trace'] / 1e6:.1f}"]
             if not quiet:
                 print("| " + " | ".join(cells) + " |", flush=True)
         return self._done[label]
@@ -78,12 +79,20 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
         # Compile first, for every kind of system below.
-        for case in "far_mirror", "far_lens", "near_mirror", "street":
+        for case in "far_mirror", "far_lens", "near_mirror", "street", "cup", "real_square":
             bench.run(case, "--nodes", "1500", quiet=True)
-        heads = ["run", "nodes", "error", *(f"{name} s" for name in STAGES), "peak MB", "Mrays/s"]
+        heads = ["run", "nodes", "error", "landed", *(f"{name} s" for name in STAGES), "peak MB"]
         print("| " + " | ".join(heads) + " |\n|---" + "|--:" * (len(heads) - 1) + "|")
-        for path in sorted(CASES.glob("*.toml")) if "cases" in parts else ():
-            bench.run(path.stem)
+        cases = [path.stem for path in sorted(CASES.glob("*.toml"))]
+        for case in (case for case in cases if "real" not in case and "cases" in parts):
+            bench.run(case)
+        if "real" in parts:
+            slowest = max(
+                (bench.run(case) for case in cases if "real" in case), key=lambda run: run["seconds"]["total"]
+            )
+            times = ratio(slowest, bench.run("caustic_photo"), "total")
+            ratios.append(f"The slowest refined design takes {times} times as long as caustic_photo.")
+            bench.run("real_square", ranks=2)
         if "quality" in parts:
             bench.run("caustic_photo", "--quality", "draft")
             for case in "caustic_photo", "caustic_dark_photo", "caustic_letters":

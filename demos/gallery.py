@@ -1,4 +1,4 @@
-"""Solves every design in demos/systems and writes docs/gallery.md with its pictures. It also runs under mpirun."""
+"""Solves the examples and the designs in demos/systems, and writes docs/gallery.md with its pictures. It also runs under mpirun."""
 
 import argparse
 import tempfile
@@ -11,37 +11,66 @@ from PIL import Image
 import fem_freeform as ff
 
 DEMOS = Path(__file__).parent
+EXAMPLES = Path(ff.__file__).parent / "examples"
+JOBS = {
+    "led": "Light a room evenly from an LED",
+    "street": "Light a street",
+    "collimator": "Make a spot",
+    "torch": "Make a torch's cup",
+    "spot": "Throw a shaped beam with a mirror",
+    "laser": "Flatten a laser beam",
+    "ring": "Make a laser ring",
+    "line": "Make a laser line",
+    "photo": "Throw a photograph",
+    "logo": "Throw a logo",
+}
 INTRODUCTION = """# Gallery
 
-The sixteen base systems: a beam or a point source, a lens or mirrors, and a far, near, parallel or point target.
-`make gallery` solves the files in `demos/systems/` at default settings and writes this page. Each picture has the
-wanted light on the left and the traced light on the right; [results](results.md) defines the figures.
+Start from the job that is nearest to yours: `fem-freeform example NAME` copies its design. Each picture has the wanted light
+on the left and the traced light on the right; [results](results.md) defines the figures. `make gallery` solves all of
+these at default settings and writes this page.
+"""
+SYSTEMS = """## The sixteen base systems
+
+A beam or a point source; a lens or mirrors; and a far, near, parallel or point target. The files are in `demos/systems/`.
 """
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=DEMOS.parent / "docs")
-out, comm, page = parser.parse_args().out, MPI.COMM_WORLD, [INTRODUCTION]
+out, comm = parser.parse_args().out, MPI.COMM_WORLD
 
-for path in sorted((DEMOS / "systems").glob("*.toml")):
+
+def entry(path: Path) -> str:
+    """Solve a design, keep its picture, and describe it."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(comm.bcast(scratch))
-        summary = ff.solve(path, folder).summary
-        if comm.rank:
-            continue
+        summary = ff.solve(path, scratch, comm=MPI.COMM_SELF).summary
         (out / "gallery").mkdir(parents=True, exist_ok=True)
-        with Image.open(folder / "traced.png") as picture:
+        with Image.open(Path(scratch) / "traced.png") as picture:
             picture.convert("L").reduce(2).save(out / "gallery" / f"{path.stem}.png", optimize=True)
-    figures = f"Error {summary['error']:.4f}."
+    built, figures = summary["as_built"], f"Error {summary['error']:.4f}."
+    if summary["real"]:
+        figures = (
+            f"With the real source, {built['lamp_efficiency']:.0%} of the lamp lands, and the pattern's error is "
+            f"{built['error_inside']:.3f}."
+        )
     if "direction_error" in summary:
         figures += f" Rays leave within {summary['direction_error']:.3f} mrad RMS of the wanted direction."
+    if beam := summary["beam"] if path.stem in JOBS else None:
+        figures += " It has {:.1f} cd/lm, and is {:.0f} by {:.0f} degrees wide.".format(
+            beam["peak"], *beam["half_widths"]
+        )
     if not summary["converged"]:
         figures += f" **{summary['verdict']}**"
     print(path.stem, figures, flush=True)
     comment, _, keys = path.read_text().partition("\n")
-    page.append(
-        f"## {path.stem.replace('-', ', ').capitalize()}\n\n{comment.lstrip('# ')} {figures}\n\n"
-        f"![Wanted and traced light](gallery/{path.stem}.png)\n\n```toml\n{keys}```\n"
-    )
+    heading = f"## {JOBS[path.stem]}" if path.stem in JOBS else f"### {path.stem.replace('-', ', ').capitalize()}"
+    design = f"    fem-freeform example {path.stem}" if path.stem in JOBS else f"```toml\n{keys.lstrip()}```"
+    image = f"![Wanted and traced light](gallery/{path.stem}.png)"
+    return f"{heading}\n\n{comment.lstrip('# ')} {figures}\n\n{image}\n\n{design}\n"
 
-if comm.rank == 0:
-    (out / "gallery.md").write_text("\n".join(page))
+
+paths = [*(EXAMPLES / f"{name}.toml" for name in JOBS), *sorted((DEMOS / "systems").glob("*.toml"))]
+dealt = comm.gather([entry(path) for path in paths[comm.rank :: comm.size]])
+if dealt:
+    entries = [dealt[k % comm.size][k // comm.size] for k in range(len(paths))]
+    (out / "gallery.md").write_text("\n".join([INTRODUCTION, *entries[: len(JOBS)], SYSTEMS, *entries[len(JOBS) :]]))

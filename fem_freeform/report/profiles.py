@@ -50,7 +50,8 @@ def profiles(dossier: Dossier, exposure: Exposure) -> list[Drawing]:
 def beam_chart(beam: Beam) -> Drawing:
     """Both planes of a far field, with whatever falls beside the target."""
     degrees = np.unique([angles for angles, _ in beam.cuts])
-    curves = {style: np.interp(degrees, *cut, 0, 0) for style, cut in zip(("traced", "ideal"), beam.cuts, strict=True)}
+    along_x, along_y = (np.interp(degrees, angles, levels, 0, 0) for angles, levels in beam.cuts)
+    curves = {"traced": along_x, "ideal": along_y}
     return polar_chart("Through the middle of the target, for each lumen of the lamp", degrees, curves, "cd/lm")
 
 

@@ -55,22 +55,21 @@ def beam_of(tracer: Tracer, conditions: Conditions) -> Beam:
     for axis in 0, 1:
         # A cut is the mean of a few rows, against the rays' noise.
         cut = ndimage.uniform_filter1d(levels, 5, 1 - axis).take(_BINS // 2, 1 - axis)
-        chords = np.linalg.norm(scene.target_rays.directions(places.take(_BINS // 2, 1 - axis)) - middle, axis=1)
+        chords = np.linalg.norm(
+            scene.target_rays.directions(np.moveaxis(places, axis, 0)[:, _BINS // 2]) - middle, axis=1
+        )
         cuts.append(np.array([np.sign(np.arange(_BINS) - _BINS // 2) * np.degrees(2 * np.arcsin(chords / 2)), cut]))
     return Beam(
         peak=float(ndimage.uniform_filter(levels, 5).max()),
-        half_widths=tuple(_width(*cut, 0.5) for cut in cuts),
-        tenth_widths=tuple(_width(*cut, 0.1) for cut in cuts),
+        half_widths=tuple(_width(cut, 0.5) for cut in cuts),
+        tenth_widths=tuple(_width(cut, 0.1) for cut in cuts),
         cuts=tuple(cuts),
     )
 
 
-def _width(angles: Array, levels: Array, share: float) -> float:
-    level, levels, angles = (
-        share * ndimage.uniform_filter1d(levels, 5).max(),
-        np.pad(levels, 1),
-        np.pad(angles, 1, "edge"),
-    )
+def _width(cut: Array, share: float) -> float:
+    angles, levels = np.pad(cut[0], 1, "edge"), np.pad(cut[1], 1)
+    level = share * ndimage.uniform_filter1d(levels, 5).max()
     if not len(above := np.flatnonzero(levels > level)):
         return 0.0
     pairs = [above[0] - 1, above[0]], [above[-1] + 1, above[-1]]

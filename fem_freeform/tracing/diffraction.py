@@ -37,7 +37,7 @@ def diffraction_of(scene: Scene, paths: Paths) -> Diffraction | None:
     aperture = 4 * np.prod(np.linalg.eigvalsh(np.cov(paths.last.T, aweights=paths.flux))[1:].clip(1e-24)) ** 0.25
     angle = float(1e-6 * wavelength / aperture)
     if scene.target_rays.radial:
-        spot, width = float(np.degrees(angle)), angle * (1 + np.sum(scene.target.outline.center**2)) / 2
+        spot, width = float(np.degrees(angle)), angle * float(1 + np.sum(scene.target.outline.center**2)) / 2
     else:
         spot = width = angle * (scene.throw / scene.index + scene.exit_distance if scene.has_two_faces else scene.throw)
     sigmas = width / _SIGMAS_A_WIDTH / scene.target.outline.size

@@ -120,7 +120,8 @@ class Tracer:
         """The shares of the flux that land in the pixels of another scene's target."""
         other = replace(self, scene=scene)
         vars(other)["solids"] = self.solids
-        return sum(tally.image[..., 0] for tally in other._tallies(rays, conditions, shape, masked=False) if tally)
+        domain, rest = other._tallies(rays, conditions, shape, masked=False)
+        return domain.image[..., 0] + (rest.image[..., 0] if rest else 0)
 
     def obstructions(self) -> list[Obstruction]:
         """What stands in the ideal light, traced on this rank alone."""
