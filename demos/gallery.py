@@ -1,4 +1,4 @@
-"""Solves the examples and the designs in demos/systems, and writes docs/gallery.md with its pictures. It also runs under mpirun."""
+"""Solves the examples and demos/systems, and writes docs/gallery.md with its pictures. It also runs under mpirun."""
 
 import argparse
 import tempfile
@@ -26,13 +26,14 @@ JOBS = {
 }
 INTRODUCTION = """# Gallery
 
-Start from the job that is nearest to yours: `fem-freeform example NAME` copies its design. Each picture has the wanted light
-on the left and the traced light on the right; [results](results.md) defines the figures. `make gallery` solves all of
-these at default settings and writes this page.
+Start from the job that is nearest to yours: `fem-freeform example NAME` copies its design. Each picture has the wanted
+light on the left and the traced light on the right; [results](results.md) defines the figures. `make gallery` solves
+all of these at default settings and writes this page.
 """
 SYSTEMS = """## The sixteen base systems
 
-A beam or a point source; a lens or mirrors; and a far, near, parallel or point target. The files are in `demos/systems/`.
+A beam or a point source; a lens or mirrors; and a far, near, parallel or point target. The files are in
+`demos/systems/`.
 """
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -182,13 +182,13 @@ def trace(
     source_size: Numbers = None,
     source_rays: Path | None = None,
     as_built: bool = False,
-    divergence: float = 0.0,
+    divergence: float | None = None,
     defocus: float = 0.0,
     shift: tuple[float, float, float] = (0, 0, 0),
     tilt: tuple[float, float] = (0, 0),
     index: float | None = None,
     fresnel: bool = False,
-    reflectance: float = 1.0,
+    reflectance: float | None = None,
     rays: int | None = None,
     as_json: Annotated[bool, Parameter(name="--json")] = False,
 ) -> None:
@@ -211,24 +211,16 @@ def trace(
     """
     from fem_freeform import Conditions, load
 
-    sizes = source_size or [0.0]
-    if len(sizes) > 2:
+    if len(source_size or ()) > 2:
         raise DesignError("--source-size takes a disc's diameter, or a die's width and height.")
-    asked = Conditions(
-        source_rays=source_rays,
-        source_size=(sizes[0], sizes[1]) if len(sizes) == 2 else sizes[0],
-        divergence=divergence,
-        defocus=defocus,
-        shift=shift,
-        tilt=tilt,
-        index=index,
-        fresnel=fresnel,
-        reflectance=reflectance,
-    )
-    result, changed = load(folder), asked.model_dump(exclude_defaults=True)
+    flags: dict[str, Any] = {"divergence": divergence, "index": index, "reflectance": reflectance}
+    changed = {name: value for name, value in flags.items() if value is not None}
+    changed |= {"defocus": defocus, "shift": shift, "tilt": tilt} | ({"fresnel": True} if fresnel else {})
+    if source_size or source_rays:
+        sizes = source_size or [0.0]
+        changed |= {"source_size": tuple(sizes) if len(sizes) == 2 else sizes[0], "source_rays": source_rays}
+    result = load(folder)
     base = dict(result.conditions) if as_built else {}
-    if changed.keys() & {"source_size", "source_rays"}:
-        base |= {"source_size": 0.0, "source_rays": None}
     figures = result.trace(Conditions(**base | changed), rays=rays).figures()
     lines = (f"{name:20}{value:{',' if name == 'rays' else '.4g'}}" for name, value in figures.items())
     say(json.dumps(figures) if as_json else "\n".join(lines))

@@ -95,6 +95,7 @@ def progress_display() -> Iterator[Progress]:
 
 def tell_result(summary: dict[str, Any], folder: str) -> None:
     """The verdict, the warnings and the figures that a user looks for first."""
+    from fem_freeform.report.quantities import number
     from fem_freeform.tracing.figures import FATE_WORDS
 
     say(summary["verdict"])
@@ -105,7 +106,11 @@ def tell_result(summary: dict[str, Any], folder: str) -> None:
     )
     say(f"Of the lamp's light, {', '.join(shares)}.")
     if levels := summary["levels"]:
-        say("On the target: {lumens:.4g} lm; mean {mean:.4g} {unit}, from {least:.4g} to {most:.4g}.".format(**levels))
+        lumens, mean, least, most = (number(levels[key], 4) for key in ("lumens", "mean", "least", "most"))
+        say(f"On the target: {lumens} lm; mean {mean} {levels['unit']}, from {least} to {most}.")
+    if beam := summary["beam"]:
+        widths = " by ".join(map(number, beam["half_widths"]))
+        say(f"The beam has {number(beam['peak'])} cd/lm at its peak, and is {widths} degrees wide at half of that.")
     for part in summary["parts"]:
         size = " by ".join(f"{float(f'{side:.4g}'):g}" for side in part["size"])
         undercuts = f", with undercuts along z on its {' and '.join(part['undercuts'])}" * bool(part["undercuts"])

@@ -129,7 +129,7 @@ def stereographic(directions: Array) -> Array:
     return directions[..., :2] / (1 + directions[..., 2:])
 
 
-def passed(cosines: Array, index: float) -> Array:
+def turn_transmittance(cosines: Array, index: float) -> Array:
     """The share of unpolarised light that passes a face which turns it by an angle with this cosine."""
     in_glass, in_air = index - cosines, index * cosines - 1
     s = (index * in_glass - in_air) / (index * in_glass + in_air)

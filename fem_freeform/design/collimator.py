@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from fem_freeform.arrays import Array
-from fem_freeform.design.bundle import passed
+from fem_freeform.design.bundle import turn_transmittance
 from fem_freeform.errors import LimitError
 
 # The central lens takes this share of the widest cone that a hyperboloid could, past which its losses soar.
@@ -53,7 +53,7 @@ class Collimator:
         incidences = np.pi / 4 + (leans - np.arcsin(np.sin(leans) / self.index)) / 2
         is_safe = incidences >= np.arcsin(1 / self.index) + np.radians(MARGIN)
         if not is_safe.any():
-            raise LimitError(f"an index of {self.index:g} is too low for a flank to reflect totally; use 1.4 or more.")
+            raise LimitError(f"an index of {self.index:g} is too low for a flank to reflect totally; use 1.38 or more.")
         return float(leans[is_safe.argmax()])
 
     @cached_property
@@ -116,7 +116,14 @@ class Collimator:
             (outer, self.mouth * self._unit_flank(outer)[0], np.sin(outer + self._rises(outer))),
         )
         return [
-            np.array([radii, angles, np.sin(angles) * np.abs(np.gradient(angles, radii)) / radii, passed(turns, n)])
+            np.array(
+                [
+                    radii,
+                    angles,
+                    np.sin(angles) * np.abs(np.gradient(angles, radii)) / radii,
+                    turn_transmittance(turns, n),
+                ]
+            )
             for angles, radii, turns in routes
         ]
 

@@ -14,8 +14,8 @@ from fem_freeform.inputs.tables import read_grid
 
 def shines_ahead(design: Design) -> bool:
     """Whether the light leaves along +z, unless the target says otherwise: from a lens, two mirrors or a cup."""
-    optic = design.optic
-    return optic.type == "lens" or optic.exit_distance is not None or optic.diameter is not None
+    optic, is_below = design.optic, isinstance(design.target.z, float) and design.target.z < 0
+    return optic.type == "lens" or optic.exit_distance is not None or (optic.diameter is not None and not is_below)
 
 
 def runs_against_x(design: Design) -> bool:

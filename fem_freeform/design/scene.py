@@ -122,15 +122,20 @@ class Scene:
         optic = self.design.optic
         return Collimator(self.diameter / 2, self.index, optic.draft or 0.0) if optic.entrance == "tir" else None
 
+    @property
+    def heading(self) -> Array:
+        """From a point source towards the middle of a near or a far target."""
+        centre = self.target.outline.center
+        return self.target_rays.directions(centre) if self.target_rays.radial else self.aim_points(centre)
+
     @cached_property
     def is_cup(self) -> bool:
         """Whether a mirror surrounds its source, and sends the light out through the hole in its ring of directions."""
-        outline, centre = self.source.outline, self.target.outline.center
+        outline = self.source.outline
         if self.is_lens or self.has_two_faces or not self.source_rays.radial or outline.is_convex:
             return False
-        ahead = self.target_rays.directions(centre) if self.target_rays.radial else self.aim_points(centre)
         with np.errstate(all="ignore"):
-            places = np.array([(0.0, 0.0), self.source_rays.coordinates(ahead)])
+            places = np.array([(0.0, 0.0), self.source_rays.coordinates(self.heading)])
         return bool(outline.hull.holds(places).all() and not outline.holds(places[0]))
 
     @property

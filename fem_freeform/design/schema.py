@@ -62,6 +62,11 @@ def _nonzero(vector: tuple[float, float, float]) -> tuple[float, float, float]:
     return vector
 
 
+def _in_nanometres(wavelength: float) -> float:
+    require(100 <= wavelength <= 20_000, "give it in nm, from 100 to 20,000")
+    return wavelength
+
+
 def _rising(value: float | tuple[float, float]) -> float | tuple[float, float]:
     inner, outer = span_of(value)
     require(inner <= outer * (1 - 1e-3), "a ring is [inner, outer], with the second at least 0.1% larger")
@@ -138,7 +143,7 @@ class Source(Domain):
     profile: Literal["lambertian"] | None = None
     rays: Path | None = None
     flux: Positive | None = None
-    wavelength: Annotated[Number, Field(ge=100, le=20_000)] | None = None
+    wavelength: Annotated[Number, AfterValidator(_in_nanometres)] | None = None
     emitter_size: NotNegative | tuple[NotNegative, NotNegative] | None = None
     divergence: Annotated[NotNegative, Field(le=60)] | None = None
 
@@ -296,7 +301,7 @@ class Design(Table):
             )
             require(
                 self.source.type != "point" or self.solver.anchor == "central",
-                "behind this entrance optic.distance is that of the central ray; remove solver.anchor",
+                "behind this entrance the central ray places the face; remove solver.anchor",
             )
         require(
             not self.solver.correct

@@ -96,7 +96,9 @@ def _read(path: Path, head: bytes, _changed: int) -> Emitter:
                 shares, starts, reach, lumens, center = (file[name] for name in Emitter.__dataclass_fields__)
             return Emitter(shares, starts.reshape(*starts.shape[:4], 3), float(reach), float(lumens), center)
         except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
-            raise DesignError("this is an archive; unpack it, and name the ray file in it.") from None
+            raise DesignError(
+                "this is an archive, or a result's copy that is damaged; unpack it, or restore it."
+            ) from None
 
 
 def _reduced(stream: RayStream) -> Emitter:

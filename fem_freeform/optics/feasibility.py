@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_freeform.arrays import Array, unit_vectors
-from fem_freeform.design.bundle import passed
+from fem_freeform.design.bundle import turn_transmittance
 from fem_freeform.design.density import Density
 from fem_freeform.design.scene import Scene
 from fem_freeform.errors import LimitError
@@ -91,7 +91,7 @@ def transmission(scene: Scene, x: Array, y: Array, w: Array) -> Array:
     for before, after in itertools.pairwise(path):
         # Past the limit nothing passes; a floor keeps the iteration from pouring light there.
         cosine = np.fmax(np.einsum("ij,ij->i", before, after), 1 / n + 0.1 * (1 - 1 / n))
-        shares *= passed(cosine, n)
+        shares *= turn_transmittance(cosine, n)
     return shares
 
 
@@ -126,6 +126,12 @@ def check_reach(scene: Scene) -> None:
                 f"no lens can make this light: the screen at z = {screen_z:g} lies before the lens, at a distance "
                 f"of {scene.distance / scene.millimetres:.4g}. Both are from the source, in {scene.design.unit}."
             )
+    if scene.diameter and not scene.is_lens and scene.heading[2] > 0 and not scene.is_cup:
+        raise LimitError(
+            "this cup has no mouth for its light to leave by.",
+            "Give the source a ring of directions around the target's, such as half_angle = [35, 85].",
+            keys=("half_angle",),
+        )
     (xs, source_flux), (ys, target_flux) = _probes(scene.intake), _probes(scene.target)
     if scene.has_two_faces:
         # Off the central ray, the turns depend too much on the shapes that are still to be found.

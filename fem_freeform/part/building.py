@@ -13,6 +13,9 @@ from fem_freeform.part.moulding import crosses_itself
 from fem_freeform.part.walls import Mount
 from fem_freeform.surface.freeform import Freeform
 
+# A cup is a shell unless the design says otherwise: a solid one would be a lump.
+_SHELL_A_DIAMETER = 0.03
+
 
 def mount_of(scene: Scene) -> Mount:
     """The design's flange and draft."""
@@ -29,12 +32,13 @@ def build_parts(scene: Scene, freeforms: tuple[Freeform, ...]) -> tuple[Part, ..
     """
     optic, mount = scene.design.optic, mount_of(scene)
     thickness = optic.thickness and optic.thickness * scene.millimetres
+    shell = (optic.shell or 0.0) * scene.millimetres or (0.0 if thickness else _SHELL_A_DIAMETER * scene.diameter)
     parts: tuple[Part, ...]
     if not scene.is_lens:
         names = ["first mirror", "second mirror"] if scene.has_two_faces else ["mirror"]
         parts = tuple(
-            shell_mirror(freeform, optic.shell * scene.millimetres, mount, name=name, step=step)
-            if optic.shell
+            shell_mirror(freeform, shell, mount, name=name, step=step)
+            if shell
             else block_mirror(freeform, thickness, mount, name=name, step=step)
             for step, (name, freeform) in enumerate(zip(names, freeforms, strict=True))
         )

@@ -85,6 +85,10 @@ class Result:
         """Trace the optic again, by default with an ideal source and as many rays as proved it."""
         require(rays is None or 1000 <= rays <= limits.MAX_RAYS, f"give from 1,000 to {limits.MAX_RAYS:,} rays.")
         scene, conditions = self._outcome.scene, Conditions(**dict(conditions))
+        require(
+            scene.gap is None or conditions.shift[2] * scene.millimetres < scene.gap,
+            "this shift puts the source inside the lens; keep its z below the gap.",
+        )
         tracer = self._tracer
         if conditions.source_rays not in (None, scene.design.source.rays):
             with together(self._comm):

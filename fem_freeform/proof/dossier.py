@@ -50,6 +50,9 @@ def prove(final: Attempt, solved: Attempt, comm: MPI.Comm, progress: Progress) -
         progress: Follows the stages.
     """
     evidence, scene, advice = measure(final, comm, progress), final.outcome.scene, Advice()
+    if final.outcome.is_corrected:
+        # A refinement spills light on purpose, so only its start tells whether one mirror shades another.
+        evidence = replace(evidence, obstructions=[] if scene.is_lens else solved.tracer.obstructions())
     findings = judge(evidence, solved.trace)
     grade = grade_of(findings)
     if is_physical(findings):

@@ -56,7 +56,6 @@ def judge(evidence: Evidence, solved: Trace) -> list[Finding]:
     is_refined = outcome.is_corrected
     is_accurate |= is_refined and evidence.built.error_inside <= POOR_ERROR and evidence.built.error <= _LOST_ERROR
     aim = 0.0 if is_refined else ideal.direction_error or 0.0
-    obstructions = [] if is_refined and outcome.scene.is_lens else evidence.obstructions
     is_limited = evidence.reality is not None and not evidence.built.error <= bearable_error(evidence)
     wants_mould = outcome.scene.design.optic.draft is not None
     checks = [
@@ -64,7 +63,7 @@ def judge(evidence: Evidence, solved: Trace) -> list[Finding]:
         (outcome.flaw is not None, Finding(Topic.NO_SOLID, is_fault=True)),
         *(
             (each.share > NOTABLE, Finding(Topic.OBSTRUCTION, is_fault=each.share > _RUINOUS, obstruction=each))
-            for each in obstructions
+            for each in evidence.obstructions
         ),
         (aim > _NOTABLE_AIM, Finding(Topic.AIM, is_fault=aim > _RUINOUS_AIM)),
         (is_limited, Finding(Topic.SOURCE, is_fault=is_accurate and not evidence.built.error <= _LOST_ERROR)),

@@ -12,6 +12,7 @@ from fem_freeform.synthesis.effort import facet_count
 from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.tracer import Obstruction
 
+_NOTABLE_TRADE = 0.01
 _LEGS = {"incoming": "the incoming light", "crossing": "the light between the faces", "outgoing": "the outgoing light"}
 
 
@@ -109,9 +110,13 @@ def _light(evidence: Evidence) -> str:
     if not evidence.reality:
         return f"The traced light has an error of {error:.4f}: {1 - error / 2:.1%} lands where it should."
     if outcome.is_corrected and (fix := outcome.correction):
+        start = fix.get("lamp_efficiency_before", 0)
+        is_traded = start > evidence.built.account["landed"] + _NOTABLE_TRADE
         return (
             f"{_real_light(evidence)} The optic is corrected for that source, which takes the error of the pattern "
             f"alone from {fix['error_inside_before']:.3f} to {fix['error_inside_after']:.3f}."
+            + f" Before that {start:.1%} landed; a lower solver.evenness keeps more of it."
+            * is_traded
         )
     return f"{_real_light(evidence)} With an ideal source the error is {error:.4f}."
 
@@ -150,8 +155,8 @@ def _larger_optic(evidence: Evidence, share: float, would: str) -> str:
     sides = " by ".join(_about(share * side) for side in np.atleast_1d(size) if side)
     if scene.design.target.type == "far" or (not scene.has_two_faces and scene.distance / share < scene.throw / 4):
         key, length = ("diameter", scene.diameter) if scene.diameter else ("distance", scene.distance)
-        size = _about(length / scene.millimetres / share, up=True)
-        larger = f"An optic {times} times as large (optic.{key} = {size})"
+        value = _about(length / scene.millimetres / share, up=True)
+        larger = f"An optic {times} times as large (optic.{key} = {value})"
     else:
         larger = f"An optic and a target {times} times as large, and so much further apart,"
     return f"{larger} {would} do, or an emitter of {sides} {scene.design.unit}"

@@ -36,7 +36,12 @@ def descend(
         enough: It stops once three steps together gain less.
         watch: Is told the sum after each step.
     """
-    values, damping, sizes = [sum(term.value(unknowns) for term in terms)], _FIRST_DAMPING, metric.toarray()
+
+    def value_at(place: Array) -> float:
+        # Rounding must not let the ranks drift apart, so all take the first one's word.
+        return comm.bcast(sum(term.value(place) for term in terms))
+
+    values, damping, sizes = [value_at(unknowns)], _FIRST_DAMPING, metric.toarray()
     for _ in range(steps):
         gradient, hessian = np.zeros(len(unknowns)), np.zeros(sizes.shape)
         for slope, curvature in (term.system(unknowns) for term in terms):
@@ -45,19 +50,18 @@ def descend(
         # The light's Hessian has only single precision.
         hessian.flat[:: len(hessian) + 1] *= 1 + 1e-6
         for _ in range(_TRIES):
-            # Rounding must not let the ranks drift apart.
             step = comm.bcast(_solved(hessian + damping * sizes, -gradient) if comm.rank == 0 else None)
             trial = unknowns + step
-            value = sum(term.value(trial) for term in terms) if step.any() else np.inf
+            value = value_at(trial) if step.any() else np.inf
             if value < values[-1]:
                 break
             damping *= 6
         else:
             break
         # Reweighted squares overrate the curvature of a sum of magnitudes, so a longer step often pays.
-        gain = (values[-1] - value) / -(gradient @ step + step @ hessian @ step / 2)
+        gain = comm.bcast((values[-1] - value) / -(gradient @ step + step @ hessian @ step / 2))
         longer = unknowns + 2 * step
-        if gain > 1.2 and (longer_value := sum(term.value(longer) for term in terms)) < value:
+        if gain > 1.2 and (longer_value := value_at(longer)) < value:
             trial, value = longer, longer_value
         unknowns, damping = trial, max(damping * (0.3 if gain > 0.6 else 1 if gain > 0.25 else 2), _LEAST_DAMPING)
         values.append(value)

@@ -119,7 +119,7 @@ class Thick:
         return 1 - (np.exp(local[-1, 0]) - inner) / self.least
 
 
-def held(model: Model, index: int, place: Array) -> sparse.csr_array:
+def anchor_spring(model: Model, index: int, place: Array) -> sparse.csr_array:
     """The matrix of a stiff spring that keeps a sheet's height at one place."""
     sheet = model.sheets[index]
     row = np.zeros((1, model.firsts[-1]))

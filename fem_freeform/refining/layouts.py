@@ -72,10 +72,14 @@ def layout_of(scene: Scene, parts: tuple[Part, ...], blur: float) -> Layout:
     times = int(np.ceil(_SPANS_A_BLUR / max(blur, 1e-6) / FEWEST_SPANS))
     if not grows(scene):
         is_blurred = FEWEST_SPANS * times <= _MOST_SMOOTHED
-        starts = (smoothed(sheet, sheet, _spans(sheet, _doubled(times))) if is_blurred else sheet for sheet in sheets)
+        starts = (
+            smoothed(sheet, sheet, _spans(sheet, _power_of_two(times))) if is_blurred else sheet for sheet in sheets
+        )
         return Layout(sheets=tuple(map(_with_room, starts)), anchors=anchors)
     dome = _dome(scene, scene.index, scene.distance)
-    exit = _with_room(smoothed(sheets[0], dome, _spans(dome, _doubled(min(times, _MOST_SMOOTHED // FEWEST_SPANS)))))
+    exit = _with_room(
+        smoothed(sheets[0], dome, _spans(dome, _power_of_two(min(times, _MOST_SMOOTHED // FEWEST_SPANS))))
+    )
     centre = scene.source_rays.coordinates(scene.first_vertex)
     exit = replace(exit, heights=exit.heights + np.log(np.linalg.norm(scene.first_vertex)) - exit.height_at(centre))
     rules: list[Rule] = [Drafted(exit, 0, _draft(scene))]
@@ -146,12 +150,12 @@ def _spans(sheet: Sheet, times: int) -> tuple[int, int]:
     return int(nu), int(nv)
 
 
-def _doubled(times: int) -> int:
+def _power_of_two(times: int) -> int:
     """The next power of two, whose knots those of the changes lie among; from 4 on."""
     return max(2 ** int(np.ceil(np.log2(times))), 4)
 
 
 def _with_room(sheet: Sheet) -> Sheet:
     """With enough spans to hold the finest change."""
-    spans = _spans(sheet, FINEST)
-    return sheet if min(np.divide(sheet.spans, spans)) >= 1 else replace(sheet, heights=respanned(sheet.heights, spans))
+    nu, nv = np.maximum(sheet.spans, _spans(sheet, FINEST)).tolist()
+    return replace(sheet, heights=respanned(sheet.heights, (nu, nv)))

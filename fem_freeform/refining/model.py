@@ -24,8 +24,7 @@ _STEEPEST = 12.0
 
 
 def behind(sheet: Sheet, rays: Array) -> Array:
-    """The rays that cross a sheet, from there on."""
-    rays = rays.copy()
+    """The rays that cross a sheet, from there on. The given ones are overwritten."""
     cross_sheet(sheet.data(), rays, np.empty(PATCH_SIZE))
     return rays[rays[:, FLUX] > 0]
 

@@ -90,9 +90,10 @@ class Sheet:
 
     def data(self) -> SheetData:
         middle = self.aperture.center
+        left, bottom, width, height = np.append(self.low, self.high - self.low).tolist()
         return SheetData(
             heights=np.ascontiguousarray(self.heights),
-            box=tuple(np.append(self.low, self.high - self.low).tolist()),
+            box=(left, bottom, width, height),
             aperture=self.aperture.bands,
             radial=self.bundle.radial,
             origin=as_vector(self.bundle.origin),

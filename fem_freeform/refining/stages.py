@@ -15,7 +15,7 @@ from fem_freeform.design.schema import node_count
 from fem_freeform.parallel import share_of, summed
 from fem_freeform.refining.course import FLUX, RAY_SIZE
 from fem_freeform.refining.descent import descend
-from fem_freeform.refining.guards import Guards, held
+from fem_freeform.refining.guards import Guards, anchor_spring
 from fem_freeform.refining.layouts import Layout, fixed_entrance
 from fem_freeform.refining.model import Model, behind
 from fem_freeform.refining.sheets import Sheet, respanned
@@ -54,7 +54,7 @@ _STAGES = (
 _STAGE_NODES = (4_000, 20_000, 100_000)
 # The price of light at the default evenness, and the factor by which the key's ends change it.
 _PRICE, _PRICE_RANGE = 0.7, 6.0
-_SMOOTHNESS, _AIM_SMOOTHNESS = 2e-6, 2e-6
+_SMOOTHNESS = 2e-6
 # With two surfaces, doubling the rays' squared error of direction costs this much.
 _AIM_PRICE = 0.1
 _AIM_RAYS, _STRAY_RAYS = 20_000, 300_000
@@ -71,7 +71,7 @@ def price_of(scene: Scene) -> float:
     return _PRICE * _PRICE_RANGE ** (1 - 2 * scene.design.solver.evenness)
 
 
-def lit(
+def refined_changes(
     layout: Layout, changes: list[Array], stage: Stage, tracer: Tracer, watch: Callable[[float], None]
 ) -> list[Array]:
     """Improve the changes to the sheets for the real light. The tracer has the parts as they now are."""
@@ -84,24 +84,26 @@ def lit(
     )
     unknowns = _joined(changes, model)
     paths = tracer.outgoing(min(stage.rays, _STRAY_RAYS), conditions)
-    strays = np.column_stack([paths.place, paths.flux / conditions.reflectance ** len(layout.sheets)])[~paths.on_course]
+    # The model's mirrors absorb nothing.
+    kept = conditions.reflectance ** len(layout.sheets)
+    strays = np.column_stack([paths.place, paths.flux / kept])[~paths.on_course]
     terms: list[Term] = [
-        LightTerm(model, scene.target, scene.target.outline.grid_shape(stage.bins), price_of(scene), strays)
+        LightTerm(model, scene.target, scene.target.outline.grid_shape(stage.bins), kept * price_of(scene), strays)
     ]
     if scene.has_two_faces:
         few = replace(model, rays=rays[:: max(stage.rays // _AIM_RAYS, 1) | 1].copy())
         terms.append(AimTerm(few, _AIM_PRICE / max(few.aim_error(0 * unknowns, lost=0), 1e-18)))
-    return _lowered(layout, model, terms, unknowns, model.gains(unknowns), _SMOOTHNESS, stage.steps, _ENOUGH, watch)
+    return _lowered(layout, model, terms, unknowns, model.gains(unknowns), stage.steps, _ENOUGH, watch)
 
 
-def aimed(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm, watch: Callable[[float], None]) -> Layout:
+def aimed_layout(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm, watch: Callable[[float], None]) -> Layout:
     """The layout, with its sheets shaped to send these rays in their wanted directions."""
     changes, mine = no_changes(layout), rays[share_of(comm, len(rays))]
     for times in 1, 2:
         model = Model(sheets=layout.sheets, spans=layout.spans(times), target=target_data(scene), rays=mine, comm=comm)
         terms: list[Term] = [AimTerm(model, 1 / rays[:, FLUX].sum(), lost=1)]
         gains = np.full(len(changes), 0.3)
-        changes = _lowered(layout, model, terms, _joined(changes, model), gains, _AIM_SMOOTHNESS, 40, 1e-5, watch)
+        changes = _lowered(layout, model, terms, _joined(changes, model), gains, 40, 1e-5, watch)
     return replace(layout, sheets=changed(layout, changes))
 
 
@@ -126,13 +128,12 @@ def _lowered(
     terms: list[Term],
     unknowns: Array,
     gains: Array,
-    smoothness: float,
     steps: int,
     enough: float,
     watch: Callable[[float], None],
 ) -> list[Array]:
-    springs = (held(model, k, place) for k, place in enumerate(layout.anchors) if place is not None)
-    terms = [*terms, QuadraticTerm(sparse.csr_array(sum(springs, smoothness * derivative_squares(model, gains, 3))))]
+    springs = (anchor_spring(model, k, place) for k, place in enumerate(layout.anchors) if place is not None)
+    terms = [*terms, QuadraticTerm(sparse.csr_array(sum(springs, _SMOOTHNESS * derivative_squares(model, gains, 3))))]
     if layout.rules:
         terms.append(Guards(model, layout.rules))
     metric = (

@@ -46,7 +46,8 @@ class Exposure:
     def stretch(self) -> float:
         """How many times too wide a thin target is shown."""
         pitches = self.scene.target.outline.size / self.shape
-        return float(pitches.max() / pitches.min()) if min(self.shape) <= PANEL // 8 else 1.0
+        stretch = float(pitches.max() / pitches.min())
+        return stretch if stretch > 1.05 else 1.0
 
     @cached_property
     def mean(self) -> float:

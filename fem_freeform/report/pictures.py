@@ -25,7 +25,7 @@ def light_pair(dossier: Dossier) -> Image.Image:
     pen = ImageDraw.Draw(sheet)
     shown = dossier.leading
     traced = f"{'With the real source' if dossier.reality else 'Traced'}, error {number(shown.error, 2)}"
-    wanted = "Wanted" + f", stretched across {number(exposure.stretch, 2)} times" * (exposure.stretch > 1.05)
+    wanted = "Wanted" + f", stretched across {number(exposure.stretch, 2)} times" * (exposure.stretch > 1)
     for k, (caption, trace) in enumerate([(wanted, None), (traced, shown)]):
         left = MARGIN + k * column
         pen.text((left, 8), caption, fill=_INK, font=font)

@@ -56,7 +56,7 @@ def beam_chart(beam: Beam) -> Drawing:
 
 
 def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str]:
-    """Each light by the name of its style, and their unit. In lux or candela, a trace shows its losses."""
+    """Each light by the name of its style, and their unit. In lux or candela, all have the losses as built."""
     scene, designed = exposure.scene, dossier.designed
     traces = {"traced": dossier.leading}
     # A corrected optic makes the wanted light only with its real source.
@@ -66,9 +66,9 @@ def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str
     levels |= {style: exposure.traced(trace) for style, trace in traces.items()}
     if scene.lumens is None:
         return {style: 100 * values / exposure.mean for style, values in levels.items()}, "% of the mean"
-    fluxes = {style: scene.lumens * passed_share(traces.get(style, dossier.leading)) for style in levels}
+    flux = scene.lumens * passed_share(dossier.built)
     unit = "candela" if scene.target_rays.radial else "lux"
-    return {style: fluxes[style] * values for style, values in levels.items()}, unit
+    return {style: flux * values for style, values in levels.items()}, unit
 
 
 def _telling_row(wanted: Array) -> int:

@@ -23,6 +23,7 @@ _TARGETS = {
     "parallel": "a collimated beam",
     "point": "light that converges on a point",
 }
+_FACES = {"entrance": "Entrance face", "exit": "Exit face"}
 # For each tolerance: its name, its meaning, and whether it is an angle.
 _TOLERANCES = {
     "source_size": ("Largest source", "the diameter of the emitter", False),
@@ -100,7 +101,7 @@ def beam_rows(beam: Beam) -> list[Row]:
 
 def level_rows(dossier: Dossier) -> list[Row]:
     """Lumens, and lux or candela, if the design states a flux."""
-    levels = light_levels(dossier.outcome.scene, dossier.leading)
+    levels = light_levels(dossier.outcome.scene, dossier.built)
     if levels is None:
         return []
     unit, (mean, least, most) = str(levels["unit"]), (float(levels[key]) for key in ("mean", "least", "most"))
@@ -109,7 +110,7 @@ def level_rows(dossier: Dossier) -> list[Row]:
         Row(
             "Flux on the target",
             quantity(float(levels["lumens"]), "lm"),
-            "with the real source" * bool(dossier.reality),
+            "with the real source" if dossier.reality else "with all losses",
         ),
         Row(f"Mean {kind}", quantity(mean, unit)),
         Row("Least", quantity(least, unit), f"{percent(least / mean)} of the mean" if mean > 0 else ""),
@@ -156,6 +157,8 @@ def reality_rows(scene: Scene, reality: Reality) -> list[Row]:
         rows.append(
             Row("Size of the source", length(scene.emitter.area**0.5, digits=2), "of a square like the ray file's")
         )
+        place = "; ".join(number(round(each, 3)) for each in scene.emitter.center)
+        rows.append(Row("Origin in the ray file", place, "its x, y and z in mm of the point that is put at our origin"))
     if source.divergence:
         rows.append(Row("Divergence", quantity(source.divergence, "°"), "the beam's full angle"))
     detail = _sized(scene, reality.finest_detail, is_angle=scene.target_rays.radial)
@@ -212,8 +215,8 @@ def part_tables(dossier: Dossier) -> dict[str, list[Row]]:
             Row("Undercuts along z", _undercuts(part.undercuts), "what a two-part mould cannot reach"),
         ]
         for face in part.faces:
-            side = "Freeform face" if len(part.faces) == 1 else face.name.capitalize()
-            tables[f"{side}{' face' * (side in ('Entrance', 'Exit'))} of {name}"] = _face_rows(face)
+            side = "Freeform face" if len(part.faces) == 1 else _FACES.get(face.name, face.name.capitalize())
+            tables[f"{side} of {name}"] = _face_rows(face)
     return tables
 
 

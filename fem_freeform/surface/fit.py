@@ -64,7 +64,7 @@ class GradientFit:
     def moments(self, slopes: Array, rows: slice = _ALL, columns: slice = _ALL) -> Array:
         """The transpose of `gradient`."""
         moments = np.zeros(self._roots.shape)
-        _gather(slopes, *self._tables(rows, columns), moments)
+        _gather(slopes, moments, *self._tables(rows, columns))
         return moments
 
     def from_modes(self, modes: Array) -> Array:
@@ -159,13 +159,13 @@ def _gradient(
 @compiled
 def _gather(
     slopes: Array,
+    moments: Array,
     first_u: Indices,
     value_u: Array,
     slope_u: Array,
     first_v: Indices,
     value_v: Array,
     slope_v: Array,
-    moments: Array,
 ) -> None:
     """Apply the transpose of `_gradient`."""
     curve, curve_u = np.empty(moments.shape[1]), np.empty(moments.shape[1])

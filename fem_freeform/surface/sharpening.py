@@ -37,12 +37,16 @@ def sharpen(heights: Heights, chart: Chart, rays: Array, comm: MPI.Comm) -> None
     """Improve the coefficients in place. `rays` are the chart's at this rank's samples. All ranks must call this."""
     rows, target = _linear_rays(heights, chart, rays), chart.scene.target
     misfit_for = cache(partial(Misfit, target, aspect=_aspect(rows, comm)))
-    schedules = [_TOUCH] * (heights.coefficients.size >= _LEAST_TOUCHED)
-    schedules += [_OVERHAUL] * (_rough_error(rows, misfit_for(_ROUGH_UNKNOWNS), comm) > _ROUGH)
-    found = [(np.inf, np.zeros_like(heights.coefficients))]
+    # A touch never makes matters worse, so an overhaul must beat it.
+    schedules = [_TOUCH, _OVERHAUL]
+    if not _rough_error(rows, misfit_for(_ROUGH_UNKNOWNS), comm) > _ROUGH:
+        if heights.coefficients.size < _LEAST_TOUCHED:
+            return
+        schedules = [_TOUCH]
+    found = []
     with threads(comm) as pool:
         for schedule in schedules:
-            value, change = found[0]
+            change = np.zeros_like(heights.coefficients)
             for stride, steps in schedule.items():
                 value, change = _Level(heights.fit, misfit_for, rows, change, stride, comm, pool).lowered(steps)
             found.append((value, change))

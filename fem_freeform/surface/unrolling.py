@@ -97,7 +97,7 @@ class _BentChart:
         bent, points = self._bent, self.scene.source_rays.points(fit.points, np.exp(heights))
         x = bent.coordinates(points)
         lengths = np.linalg.norm(points - bent.entries(x), axis=-1) + bent.index * bent.air_lengths(x)
-        stretch = np.abs(np.linalg.det(np.stack(np.gradient(x, axis=(0, 1)), -1)))
+        stretch = np.abs(np.linalg.det(np.stack([np.gradient(x, axis=k) for k in (0, 1)], -1)))
         is_lit = self.scene.intake.outline.holds(x) & (points[..., 2] > bent.gap)
         flux = np.where(is_lit, self.scene.intensity(x) * self.scene.source_rays.measure(x) * stretch, 0)
         rays = np.column_stack([rays[:, :2], np.log(lengths).ravel(), x.reshape(-1, 2)])

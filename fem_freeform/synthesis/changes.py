@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.schema import MATERIALS, Design, Domain, span_of
+from fem_freeform.errors import DesignError
 
 _SIZE_KEYS = ("half_angle", "radius", "size", "width", "points")
 
@@ -46,7 +47,6 @@ def levers_of(scene: Scene) -> list[Lever]:
     levers += [*_scalings("optic", "gap", optic.gap)[1:], *_thinner_flange(design)]
     if scene.source_rays.radial:
         levers += _scalings("optic", "thickness", optic.thickness)
-    if scene.source_rays.radial:
         levers += [*_wider_hole(scene), *_resizings("source", design.source)]
     levers += [*_resizings("target", design.target), *_sidesteps(scene)]
     if scene.is_lens and scene.index < MATERIALS["polycarbonate"]:
@@ -71,16 +71,15 @@ def as_collimator(scene: Scene) -> Design | None:
     if not (scene.is_lens and scene.source_rays.radial) or scene.has_two_faces or optic.distance is None:
         return None
     keys = dict.fromkeys(("distance", "gap", "thickness")) | {"entrance": "tir", "diameter": 2 * optic.distance}
-    return scene.design.model_copy(update={"optic": optic.model_copy(update=keys)})
+    try:
+        return Design(**dict[str, Any](dict(scene.design), optic=dict(optic) | keys))
+    except DesignError:
+        return None
 
 
 def _wider_hole(scene: Scene) -> list[Lever]:
     """A mirror that is to shine ahead must leave the rays around the target's alone."""
-    if (
-        scene.is_lens
-        or scene.design.source.half_angle is None
-        or scene.first_vertex[2] > 0 > scene.target_rays.axes[2, 2]
-    ):
+    if scene.is_lens or scene.has_two_faces or scene.design.source.half_angle is None or scene.heading[2] <= 0:
         return []
     inner, outer = span_of(scene.design.source.half_angle)
     return [lambda factor: Change("source", "half_angle", _rounded([max(inner, outer / 3) * factor, outer], 2))]

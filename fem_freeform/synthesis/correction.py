@@ -14,7 +14,7 @@ from fem_freeform.part.sizing import sized
 from fem_freeform.progress import Progress
 from fem_freeform.refining.layouts import Layout, cavity_layout, layout_of
 from fem_freeform.refining.sheets import respanned, sheet_of
-from fem_freeform.refining.stages import changed, lit, no_changes, price_of, stages_for
+from fem_freeform.refining.stages import changed, no_changes, price_of, refined_changes, stages_for
 from fem_freeform.refining.terms import merit
 from fem_freeform.synthesis.attempts import Attempt, traced
 from fem_freeform.synthesis.checkpoints import StageStore
@@ -24,7 +24,9 @@ from fem_freeform.tracing.conditions import built_conditions
 from fem_freeform.tracing.reality import blur_share
 from fem_freeform.tracing.tracer import Tracer
 
-_FIGURES = ("error", "error_inside", "missed", "lamp_efficiency")
+_FIGURES = ("error", "error_inside", "missed", "lamp_efficiency", "direction_error")
+# The most that two surfaces' real error of direction may grow.
+_AIM_GROWTH = 1.5
 
 
 def correct(start: Attempt, comm: MPI.Comm, progress: Progress, checkpoints: Path | None) -> Attempt:
@@ -39,7 +41,8 @@ def correct(start: Attempt, comm: MPI.Comm, progress: Progress, checkpoints: Pat
     best, rounds = _built(start.outcome, layout, changes, comm) or start.outcome, done
     for number, stage in enumerate(stages[done:], done + 1):
         with progress.stage("correct", f"Refining for the real source, stage {number} of {len(stages)}"):
-            changes = lit(layout, changes, stage, Tracer(scene, best.parts, comm), progress.refined)
+            # A shape that cannot be built is not kept, but the next stage may still mend it.
+            changes = refined_changes(layout, changes, stage, Tracer(scene, best.parts, comm), progress.refined)
             if outcome := _built(start.outcome, layout, changes, comm):
                 best, rounds = outcome, number
                 store.keep(number, changes)
@@ -48,11 +51,12 @@ def correct(start: Attempt, comm: MPI.Comm, progress: Progress, checkpoints: Pat
         tracers = start.tracer, Tracer(scene, best.parts, comm)
         before, after = (tracer.trace(ray_count(scene), conditions, detail=1) for tracer in tracers)
     merits = [merit(trace.error_inside, trace.efficiency, price_of(scene)) for trace in (before, after)]
-    if not (rounds and merits[1] < merits[0]):
+    keeps_aim = (after.direction_error or 0) <= _AIM_GROWTH * (before.direction_error or 0)
+    if not (rounds and keeps_aim and merits[1] < merits[0]):
         best, after, rounds = start.outcome, before, 0
     figures: dict[str, float] = {"rounds": rounds}
     for when, trace in ("before", before), ("after", after):
-        figures |= {f"{name}_{when}": getattr(trace, name) for name in _FIGURES}
+        figures |= {f"{name}_{when}": getattr(trace, name) for name in _FIGURES if getattr(trace, name) is not None}
     return traced(replace(best, correction=figures), comm, progress)
 
 

@@ -9,7 +9,7 @@ from fem_freeform.arrays import unit_vectors
 from fem_freeform.design.scene import Scene
 from fem_freeform.part.sizing import sized
 from fem_freeform.refining.layouts import cavity_layout
-from fem_freeform.refining.stages import aimed
+from fem_freeform.refining.stages import aimed_layout
 from fem_freeform.solver.solution import MapFields
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.shaping import shape_freeforms
@@ -35,5 +35,7 @@ def _cavity_and_exit(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[F
         wanted = scene.target_rays.directions(y)
     else:
         wanted = unit_vectors(scene.aim_points(y) - scene.distance * rays)
-    layout = aimed(cavity_layout(scene), scene, np.column_stack([0 * rays, rays, flux, wanted]), comm, lambda _: None)
+    layout = aimed_layout(
+        cavity_layout(scene), scene, np.column_stack([0 * rays, rays, flux, wanted]), comm, lambda _: None
+    )
     return tuple(sheet.freeform() for sheet in layout.sheets)

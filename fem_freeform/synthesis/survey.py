@@ -77,12 +77,10 @@ def _with_distance(scene: Scene, comm: MPI.Comm) -> Scene:
         check_reach(scene)
     for _ in range(6):
         fields = _coarse_map(scene, comm)
-        last, scene = (
-            scene,
-            replace(scene, distance=fitting_distance(scene, surface_points(scene, fields.x, fields.u1))),
-        )
+        last = scene.distance
+        scene = replace(scene, distance=fitting_distance(scene, surface_points(scene, fields.x, fields.u1)))
         # A far field is the same wherever the surface lies along its rays.
-        if scene.design.target.type == "far" or abs(scene.distance / last.distance - 1) < _NEAR_ENOUGH:
+        if scene.design.target.type == "far" or abs(scene.distance / last - 1) < _NEAR_ENOUGH:
             break
     return scene
 

@@ -12,7 +12,9 @@ from fem_freeform.tracing.conditions import Conditions
 from fem_freeform.tracing.photometrics import brightness
 from fem_freeform.tracing.tracer import Tracer
 
-_PROBE_RAYS, _RAYS, _BINS = 10_000, 1_000_000, 97
+_PROBE_RAYS, _RAYS, _BINS = 10_000, 1_000_000, 161
+# The light is averaged over as few bins as give its peak this many rays.
+_STEADY = 2500
 # The window reaches this much further than this share of the designed light does, and than the target.
 _SPARE, _HELD = 1.3, 0.97
 # In stereographic coordinates, 90 degrees.
@@ -50,17 +52,18 @@ def beam_of(tracer: Tracer, conditions: Conditions) -> Beam:
     window = Outline.rectangle(tuple(2 * _SPARE * half)).moved(shift=outline.center)
     wide = replace(scene, target=Density(window, np.ones((2, 2)), np.ones((2, 2), bool)))
     light = tracer.picture(wide, _RAYS, conditions, (_BINS, _BINS))
-    levels, places, cuts = brightness(wide, light) * (scene.collected or 1), window.lattice(light.shape), []
+    side = next((n for n in (1, 3, 5, 7) if ndimage.uniform_filter(light, n).max() * n**2 * _RAYS > _STEADY), 9)
+    levels = ndimage.uniform_filter(brightness(wide, light), side) * (scene.collected or 1)
+    places, cuts = window.lattice(light.shape), []
     middle = scene.target_rays.directions(outline.center)
     for axis in 0, 1:
-        # A cut is the mean of a few rows, against the rays' noise.
-        cut = ndimage.uniform_filter1d(levels, 5, 1 - axis).take(_BINS // 2, 1 - axis)
+        cut = levels.take(_BINS // 2, 1 - axis)
         chords = np.linalg.norm(
             scene.target_rays.directions(np.moveaxis(places, axis, 0)[:, _BINS // 2]) - middle, axis=1
         )
         cuts.append(np.array([np.sign(np.arange(_BINS) - _BINS // 2) * np.degrees(2 * np.arcsin(chords / 2)), cut]))
     return Beam(
-        peak=float(ndimage.uniform_filter(levels, 5).max()),
+        peak=float(levels.max()),
         half_widths=tuple(_width(cut, 0.5) for cut in cuts),
         tenth_widths=tuple(_width(cut, 0.1) for cut in cuts),
         cuts=tuple(cuts),
@@ -69,7 +72,7 @@ def beam_of(tracer: Tracer, conditions: Conditions) -> Beam:
 
 def _width(cut: Array, share: float) -> float:
     angles, levels = np.pad(cut[0], 1, "edge"), np.pad(cut[1], 1)
-    level = share * ndimage.uniform_filter1d(levels, 5).max()
+    level = share * levels.max()
     if not len(above := np.flatnonzero(levels > level)):
         return 0.0
     pairs = [above[0] - 1, above[0]], [above[-1] + 1, above[-1]]

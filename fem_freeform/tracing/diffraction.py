@@ -19,7 +19,7 @@ class Diffraction:
 
     Attributes:
         wavelength: In nm.
-        spot: Its full width at half its peak: in mm on a screen, or in degrees.
+        spot: Its full width at half its peak, the way in which that matters more: in mm on a screen, or in degrees.
         error: How far the target is from itself, once blurred by that spot.
     """
 
@@ -34,16 +34,18 @@ def diffraction_of(scene: Scene, paths: Paths) -> Diffraction | None:
         return None
     wavelength = scene.design.source.wavelength or WAVELENGTH
     # Four standard deviations are a disc's diameter, and a Gaussian beam's.
-    aperture = 4 * np.prod(np.linalg.eigvalsh(np.cov(paths.last.T, aweights=paths.flux))[1:].clip(1e-24)) ** 0.25
-    angle = float(1e-6 * wavelength / aperture)
+    apertures = 4 * np.sqrt(np.diag(np.cov(scene.target_rays.axes[:2] @ paths.last.T, aweights=paths.flux)))
+    angles = 1e-6 * wavelength / apertures.clip(1e-12)
     if scene.target_rays.radial:
-        spot, width = float(np.degrees(angle)), angle * float(1 + np.sum(scene.target.outline.center**2)) / 2
+        spots, widths = np.degrees(angles), angles * (1 + np.sum(scene.target.outline.center**2)) / 2
     else:
-        spot = width = angle * (scene.throw / scene.index + scene.exit_distance if scene.has_two_faces else scene.throw)
-    sigmas = width / _SIGMAS_A_WIDTH / scene.target.outline.size
+        spots = widths = angles * (scene.throw / (scene.index if scene.has_two_faces else 1) + scene.exit_distance)
+    sigmas = widths / _SIGMAS_A_WIDTH / scene.target.outline.size
     nx, ny = np.clip(4 / sigmas, 1, 512).astype(int)
     wanted = scene.target.shares((nx, ny))
     blurred = ndimage.gaussian_filter(wanted, np.minimum(sigmas * wanted.shape, 20), mode="constant")
     return Diffraction(
-        wavelength=wavelength, spot=spot, error=float(np.abs(blurred - wanted).sum() + 1 - blurred.sum())
+        wavelength=wavelength,
+        spot=float(spots[sigmas.argmax()]),
+        error=float(np.abs(blurred - wanted).sum() + 1 - blurred.sum()),
     )

@@ -95,6 +95,12 @@ def test_the_light_that_leaves_a_cups_mouth_lands_too():
     assert direct == pytest.approx(np.sin(np.radians(20)) ** 2, abs=2e-3)
 
 
+def test_a_far_rings_peak_is_its_flux_over_its_solid_angle():
+    beam = ff.solve(design(LASER, {"type": "mirror", "distance": 10}, far((29, 31)), nodes=5000)).summary["beam"]
+    assert beam["peak"] == pytest.approx(1 / (2 * np.pi * -np.diff(np.cos(np.radians([29, 31])))[0]), rel=0.12)
+    assert beam["half_widths"] == pytest.approx([62, 62], abs=0.5)
+
+
 def test_a_thin_rings_lens_is_a_cone():
     solved = attempt(design(LASER, LENS, far((9.9, 10.1)), nodes=5000))
     points, turn = solved.tracer.paths(2000).first, np.radians(10)

@@ -95,7 +95,7 @@ def test_a_freeform_cavity_lights_a_wide_street_stays_buildable_and_reloads(tmp_
 
 @pytest.mark.parametrize("seed", [1, 4, 5], ids=["mirror", "two mirrors", "sun"])
 def test_the_same_mechanism_improves_mirrors_two_surfaces_and_beams(seed):
-    fix = ff.solve(with_solver(real_design(seed)[0], nodes=2500, rays=1_000_000)).summary["correction"]
+    fix = ff.solve(with_solver(real_design(seed)[0], nodes=2500, rays=3_000_000)).summary["correction"]
     assert fix["rounds"] == 2
     assert fix["error_inside_after"] < 0.9 * fix["error_inside_before"]
 
