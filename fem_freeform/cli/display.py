@@ -107,7 +107,9 @@ def tell_result(summary: dict[str, Any], folder: str) -> None:
     say(f"Of the lamp's light, {', '.join(shares)}.")
     if levels := summary["levels"]:
         lumens, mean, least, most = (number(levels[key], 4) for key in ("lumens", "mean", "least", "most"))
-        say(f"On the target: {lumens} lm; mean {mean} {levels['unit']}, from {least} to {most}.")
+        is_lossless = summary["as_built"]["reflected"] > 0 and not (summary["real"] or summary["fresnel"])
+        say(f"On the target{', before reflection losses' * is_lossless}: {lumens} lm.")
+        say(f"Its mean is {mean} {levels['unit']}, from {least} to {most}.")
     if beam := summary["beam"]:
         widths = " by ".join(map(number, beam["half_widths"]))
         say(f"The beam has {number(beam['peak'])} cd/lm at its peak, and is {widths} degrees wide at half of that.")

@@ -1,8 +1,10 @@
 """The parts that a scene asks for."""
 
+import numpy as np
+
 from fem_freeform.design.bundle import Bundle, Refracted
 from fem_freeform.design.scene import Scene
-from fem_freeform.errors import DesignError
+from fem_freeform.errors import DesignError, LimitError
 from fem_freeform.part.apertures import cap_of, convex
 from fem_freeform.part.collimators import collimator_lens
 from fem_freeform.part.faces import Part
@@ -30,6 +32,8 @@ def build_parts(scene: Scene, freeforms: tuple[Freeform, ...]) -> tuple[Part, ..
         LimitError: If the surfaces leave no room for a solid.
         DesignError: If a key asks for a solid that cannot be.
     """
+    if not all(np.isfinite(freeform.spline.net).all() for freeform in freeforms):
+        raise LimitError("no surface follows these rays.")
     optic, mount = scene.design.optic, mount_of(scene)
     thickness = optic.thickness and optic.thickness * scene.millimetres
     shell = (optic.shell or 0.0) * scene.millimetres or (0.0 if thickness else _SHELL_A_DIAMETER * scene.diameter)

@@ -77,10 +77,11 @@ def dropped(loop: Loop, plane: PlainSurface, degrees: float) -> Loop:
             )
         foot = frame.points(wider, plane.length)
         normals = np.cross(np.diff([loop.points, foot], axis=1), (foot - loop.points)[1:])
-        lean = np.tan(np.arcsin(np.abs(unit_vectors(normals) @ frame.axes[2]).min()))
+        with np.errstate(invalid="ignore"):
+            lean = np.tan(np.arcsin(np.fmin.reduce(np.abs(unit_vectors(normals) @ frame.axes[2]), None)))
         if lean > abs(wanted) * (1 - 1e-3):
             break
-        distance *= min(1.02 * abs(wanted) / lean, 2)
+        distance *= np.fmin(1.02 * abs(wanted) / max(lean, 1e-9), 2)
     return loop.through(foot)
 
 

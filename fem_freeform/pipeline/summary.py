@@ -33,7 +33,7 @@ def summarise(dossier: Dossier, seconds: dict[str, float]) -> dict[str, Any]:
         "spans": [face.spline.spans for face in outcome.freeforms],
         "limit": asdict(dossier.strain),
         "collected": scene.collected,
-        "levels": light_levels(scene, dossier.built),
+        "levels": light_levels(scene, dossier.leading),
         "fresnel": dossier.designed.figures() if scene.design.optic.fresnel else None,
         "real": reality
         and {**reality.trace.figures(), "finest_detail": reality.finest_detail, "tolerances": reality.tolerances},

@@ -56,7 +56,7 @@ def beam_chart(beam: Beam) -> Drawing:
 
 
 def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str]:
-    """Each light by the name of its style, and their unit. In lux or candela, all have the losses as built."""
+    """Each light by the name of its style, and their unit. In lux or candela, all have the losses of the leading trace."""
     scene, designed = exposure.scene, dossier.designed
     traces = {"traced": dossier.leading}
     # A corrected optic makes the wanted light only with its real source.
@@ -66,7 +66,7 @@ def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str
     levels |= {style: exposure.traced(trace) for style, trace in traces.items()}
     if scene.lumens is None:
         return {style: 100 * values / exposure.mean for style, values in levels.items()}, "% of the mean"
-    flux = scene.lumens * passed_share(dossier.built)
+    flux = scene.lumens * passed_share(dossier.leading)
     unit = "candela" if scene.target_rays.radial else "lux"
     return {style: flux * values for style, values in levels.items()}, unit
 

@@ -101,7 +101,7 @@ def beam_rows(beam: Beam) -> list[Row]:
 
 def level_rows(dossier: Dossier) -> list[Row]:
     """Lumens, and lux or candela, if the design states a flux."""
-    levels = light_levels(dossier.outcome.scene, dossier.built)
+    levels = light_levels(dossier.outcome.scene, dossier.leading)
     if levels is None:
         return []
     unit, (mean, least, most) = str(levels["unit"]), (float(levels[key]) for key in ("mean", "least", "most"))
@@ -110,7 +110,7 @@ def level_rows(dossier: Dossier) -> list[Row]:
         Row(
             "Flux on the target",
             quantity(float(levels["lumens"]), "lm"),
-            "with the real source" if dossier.reality else "with all losses",
+            "with the real source" if dossier.reality else "before losses" * (dossier.leading.reflected == 0),
         ),
         Row(f"Mean {kind}", quantity(mean, unit)),
         Row("Least", quantity(least, unit), f"{percent(least / mean)} of the mean" if mean > 0 else ""),

@@ -53,17 +53,16 @@ def beam_of(tracer: Tracer, conditions: Conditions) -> Beam:
     wide = replace(scene, target=Density(window, np.ones((2, 2)), np.ones((2, 2), bool)))
     light = tracer.picture(wide, _RAYS, conditions, (_BINS, _BINS))
     side = next((n for n in (1, 3, 5, 7) if ndimage.uniform_filter(light, n).max() * n**2 * _RAYS > _STEADY), 9)
-    levels = ndimage.uniform_filter(brightness(wide, light), side) * (scene.collected or 1)
-    places, cuts = window.lattice(light.shape), []
+    levels, places, cuts = brightness(wide, light) * (scene.collected or 1), window.lattice(light.shape), []
     middle = scene.target_rays.directions(outline.center)
     for axis in 0, 1:
-        cut = levels.take(_BINS // 2, 1 - axis)
+        cut = ndimage.uniform_filter(levels, np.roll((min(side, 3), side), axis).tolist()).take(_BINS // 2, 1 - axis)
         chords = np.linalg.norm(
             scene.target_rays.directions(np.moveaxis(places, axis, 0)[:, _BINS // 2]) - middle, axis=1
         )
         cuts.append(np.array([np.sign(np.arange(_BINS) - _BINS // 2) * np.degrees(2 * np.arcsin(chords / 2)), cut]))
     return Beam(
-        peak=float(levels.max()),
+        peak=float(ndimage.uniform_filter(levels, side).max()),
         half_widths=tuple(_width(cut, 0.5) for cut in cuts),
         tenth_widths=tuple(_width(cut, 0.1) for cut in cuts),
         cuts=tuple(cuts),

@@ -53,10 +53,10 @@ class SourceData(NamedTuple):
     turn: tuple[Vector, Vector, Vector]
 
 
-def source_data(scene: Scene, conditions: Conditions, nearest: float, *, within: bool = True) -> SourceData:
+def source_data(scene: Scene, conditions: Conditions, plane: float, *, within: bool = True) -> SourceData:
     """The light in the source's domain, or else the rest of the lamp's.
 
-    A beam starts from z = 0, or from `nearest` if a thick part reaches back past that.
+    A beam starts from z = `plane`, which is 0 unless a thick part reaches back past that.
     """
     radial, light = scene.source_rays.radial, scene.source if within else scene.lamp
     assert light is not None
@@ -78,7 +78,7 @@ def source_data(scene: Scene, conditions: Conditions, nearest: float, *, within:
         density=light.values if within else light.lit,
         domain=scene.source.outline.bands,
         within=within,
-        plane=min(nearest, 0.0),
+        plane=plane,
         chosen=np.empty((0, 2)),
         is_ideal=not (emitter or np.any(extent) or any(conditions.shift) or any(conditions.tilt)),
         extent=(float(width), float(height)),

@@ -144,7 +144,9 @@ def _tolerances(tracer: Tracer, base: Conditions) -> dict[str, float]:
         # An optic that is designed for an ideal source is designed for its domain alone.
         return tracer.trace(_PROBE_RAYS, base.model_copy(update=fault(more)), detail=1, masked=base is IDEAL).error
 
-    bearable, found = error_with(lambda _: {}, 0) + TOLERATED_ERROR, {}
+    # A trace with any fault has more noise than an ideal one, which must not count against the fault.
+    first, _, most = next(iter(faults.values()))
+    bearable, found = error_with(first, 1e-9 * most) + TOLERATED_ERROR, {}
     for name, (fault, present, most) in faults.items():
         if (more := _tolerance(partial(error_with, fault), bearable, most)) is not None:
             found[name] = present + more

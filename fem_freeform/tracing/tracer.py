@@ -191,7 +191,8 @@ class Tracer:
 
     def _source(self, conditions: Conditions, *, within: bool = True) -> SourceData:
         heights = working_mesh(self.parts[0]).vertices[:, 2]
-        return source_data(self.scene, conditions, float(heights.min() - 0.01 * np.ptp(heights)), within=within)
+        plane = 0.0 if heights.min() > 0 else float(heights.min() - 0.01 * np.ptp(heights))
+        return source_data(self.scene, conditions, plane, within=within)
 
     def _tallies(
         self, rays: int, conditions: Conditions, shape: tuple[int, int], masked: bool

@@ -13,7 +13,7 @@ BEAM = {"type": "parallel", "shape": "rectangle", "size": (20, 20)}
 
 
 def dossier_of(source, optic, target):
-    keys = {"source": source, "optic": optic, "target": target, "solver": {"nodes": 1200, "rays": 200_000}}
+    keys = {"source": source, "optic": optic, "target": target, "solver": {"nodes": 1200, "rays": 400_000}}
     return solve(Design.model_validate(keys))._dossier
 
 
