@@ -56,7 +56,7 @@ def beam_chart(beam: Beam) -> Drawing:
 
 
 def _levels(dossier: Dossier, exposure: Exposure) -> tuple[dict[str, Array], str]:
-    """Each light by the name of its style, and their unit. In lux or candela, all have the losses of the leading trace."""
+    """Each light by the name of its style, and their unit. In lux or candela, all have the same losses."""
     scene, designed = exposure.scene, dossier.designed
     traces = {"traced": dossier.leading}
     # A corrected optic makes the wanted light only with its real source.

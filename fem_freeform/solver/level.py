@@ -98,7 +98,8 @@ class Level:
     def update_optics(self) -> None:
         """Evaluate C, and any losses, on the present map."""
         course, problem, rays = self.course, self.course.problem, self.rays()
-        cells.normalise(problem.model.matrix(*rays).reshape(-1, 4) @ course.matrix_transform.T, self._c)
+        with np.errstate(invalid="ignore"):
+            cells.normalise(problem.model.matrix(*rays).reshape(-1, 4) @ course.matrix_transform.T, self._c)
         if problem.transmission is not None:
             # Each cell's source side must supply what its target side receives, and what is lost on the way.
             gain = problem.transmission(*rays) ** (-1 if course.reversed else 1)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import ndimage
 
 from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
@@ -84,3 +85,16 @@ def compared(scene: Scene, domain: Tally, rest: Tally | None, rays: int, *, with
         lamp_efficiency=float(account[0]),
         account=dict(zip(FATES, account.tolist(), strict=True)),
     )
+
+
+def error_less_noise(scene: Scene, trace: Trace) -> float:
+    """About the error that many more rays would give. The trace needs an even number of pixels along a bin.
+
+    The two colours of a chessboard of pixels differ only by noise, which shows how much of each difference is noise.
+    """
+    (nx, ny), kept = scene.target.outline.grid_shape(BINS), max(1 - trace.reflected, 1e-300)
+    excess = trace.light / kept - scene.target.shares(trace.light.shape)
+    colours = 1 - 2 * (np.indices(excess.shape).sum(0) % 2)
+    total, noise = (each.reshape(nx, len(each) // nx, ny, -1).sum((1, 3)) for each in (excess, excess * colours))
+    noise_share = ndimage.uniform_filter(noise**2, 5) / ndimage.uniform_filter(total**2, 5).clip(1e-300)
+    return float(np.sum(np.abs(total) * np.sqrt(np.clip(1 - noise_share, 0, 1))) + trace.missed / kept)

@@ -10,7 +10,7 @@ import numpy as np
 from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
 from fem_freeform.tracing.conditions import IDEAL, Conditions
-from fem_freeform.tracing.figures import BINS, Trace
+from fem_freeform.tracing.figures import BINS, Trace, error_less_noise
 from fem_freeform.tracing.tracer import Paths, Tracer
 
 # The picture counts as kept while its error is within this of the ideal one.
@@ -142,11 +142,10 @@ def _tolerances(tracer: Tracer, base: Conditions) -> dict[str, float]:
 
     def error_with(fault: Fault, more: float) -> float:
         # An optic that is designed for an ideal source is designed for its domain alone.
-        return tracer.trace(_PROBE_RAYS, base.model_copy(update=fault(more)), detail=1, masked=base is IDEAL).error
+        conditions = base.model_copy(update=fault(more))
+        return error_less_noise(scene, tracer.trace(_PROBE_RAYS, conditions, detail=2, masked=base is IDEAL))
 
-    # A trace with any fault has more noise than an ideal one, which must not count against the fault.
-    first, _, most = next(iter(faults.values()))
-    bearable, found = error_with(first, 1e-9 * most) + TOLERATED_ERROR, {}
+    bearable, found = error_with(lambda _: {}, 0) + TOLERATED_ERROR, {}
     for name, (fault, present, most) in faults.items():
         if (more := _tolerance(partial(error_with, fault), bearable, most)) is not None:
             found[name] = present + more

@@ -15,6 +15,7 @@ from fem_freeform.design.scene import build_scene
 from fem_freeform.part.building import build_parts
 from fem_freeform.tracing.emission import emit_rows
 from fem_freeform.tracing.etendue import etendue_of
+from fem_freeform.tracing.figures import error_less_noise
 from fem_freeform.tracing.reality import study_reality
 from fem_freeform.tracing.sequences import sobol
 from fem_freeform.tracing.tracer import Tracer
@@ -294,6 +295,13 @@ def test_a_real_lambertian_lamp_shines_past_its_domain_and_that_light_counts():
     assert tracer.trace(RAYS).lamp_efficiency == pytest.approx(np.sin(np.radians(25)) ** 2, abs=1e-4)
     account = tracer.trace(RAYS, ff.Conditions(source_size=1e-6)).account
     assert (account["landed"], account["unmet"]) == pytest.approx((0.5, 0.5), abs=1e-3)
+
+
+@pytest.mark.parametrize("divergence", [0.3, 3])
+def test_few_rays_less_their_noise_give_the_error_of_many(plate, divergence):
+    conditions = ff.Conditions(divergence=divergence)
+    few, many = (plate.trace(rays, conditions, detail=2) for rays in (250_000, 4_000_000))
+    assert error_less_noise(plate.scene, few) == pytest.approx(many.error, abs=0.02)
 
 
 def test_the_finest_detail_is_the_geometric_blur_and_tolerances_are_met(plate):
