@@ -1,0 +1,17 @@
+"""Walls under a rim."""
+
+import numpy as np
+import pytest
+
+from fem_freeform.design.bundle import Bundle
+from fem_freeform.part.loops import Loop, PlainSurface
+from fem_freeform.part.walls import dropped
+
+
+def test_a_rim_that_repeats_a_point_still_gets_its_draft():
+    """A failed trial surface can have such a rim, where the wall has no normal."""
+    turns = np.insert(np.arange(64), 9, 8) * np.pi / 32
+    rim = Loop(np.column_stack([5 * np.cos(turns), 5 * np.sin(turns), np.full(65, 2)]), np.array([0, 17, 33, 49, 65]))
+    with np.errstate(invalid="ignore"):
+        foot = dropped(rim, PlainSurface(Bundle(radial=False), 0.0), 30)
+    assert np.hypot(*foot.points[:, :2].T) == pytest.approx(5 + 2 * np.tan(np.radians(30)), rel=0.01)
