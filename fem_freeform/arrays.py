@@ -1,6 +1,6 @@
 """Array types, and the one way this package compiles loops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, cast
 
 import numba
@@ -46,6 +46,15 @@ def grid_triangles(nx: int, ny: int) -> Indices:
     """Two triangles for each cell between the points of `grid_points`, numbered row by row."""
     corners = np.arange(nx * ny, dtype=np.int32).reshape(nx, ny)[:-1, :-1].reshape(-1, 1)
     return (corners + np.array([0, ny, 1, 1, ny, ny + 1], np.int32)).reshape(-1, 3)
+
+
+def joined_meshes(meshes: Iterable[tuple[Array, Indices]]) -> tuple[Array, Indices]:
+    """The vertices and the triangles of several meshes, as one."""
+    vertices, triangles = np.zeros((0, 3)), np.zeros((0, 3), int)
+    for more_vertices, more_triangles in meshes:
+        triangles = np.vstack([triangles, more_triangles + len(vertices)])
+        vertices = np.vstack([vertices, more_vertices])
+    return vertices, triangles
 
 
 def filled_from_nearest[T: np.ndarray](grid: T, known: Mask) -> T:

@@ -10,6 +10,7 @@ DEGREE = 3
 # Row k holds the coefficients of t^k in the four basis functions of a span.
 _POWERS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
+type Three = tuple[float, float, float]
 type Four = tuple[float, float, float, float]
 
 
@@ -62,3 +63,9 @@ def span_weights(position: float, spans: int) -> tuple[int, Four, Four]:
 def span_bends(t: float) -> Four:
     """The four basis functions' second derivatives, at a share of their span."""
     return 1 - t, 3 * t - 2, 1 - 3 * t, t
+
+
+@inlined
+def quadratic_weights(t: float) -> tuple[Three, Three]:
+    """The values and slopes of a quadratic B-spline's three basis functions, at a share of their span."""
+    return ((1 - t) * (1 - t) / 2, 0.5 + t * (1 - t), t * t / 2), (t - 1, 1 - 2 * t, t)

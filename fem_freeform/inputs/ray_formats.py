@@ -13,7 +13,7 @@ from fem_freeform.errors import DesignError
 from fem_freeform.inputs.ray_text import zemax_text
 
 TM25_HEADER = struct.Struct("<4siiffQ28siifffiii")
-TM25_FLAGS, TM25_TEXTS, TM25_TABLES = 256, 288, 36_288
+TM25_FLAGS, TM25_TABLES = 256, 36_288
 _ZEMAX_HEADER, _LIGHTTOOLS_HEADER = struct.Struct("<iI100s7fI13f4i"), struct.Struct("<4s6I4f")
 _ZEMAX_UNITS = {0: 1000.0, 1: 25.4, 2: 10.0, 3: 304.8, 4: 1.0}
 _LIGHTTOOLS_UNITS = {1: 1.0, 2: 10.0, 3: 1000.0, 4: 25.4, 5: 304.8, 6: 1e-3, 7: 1e-6}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_freeform.design.bundle import Bundle
-from fem_freeform.errors import DesignError
+from fem_freeform.errors import DesignError, LimitError
 from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.walls import width_of
 from fem_freeform.surface.freeform import Freeform
@@ -12,6 +12,8 @@ from fem_freeform.surface.samples import Samples, vertex_of
 # The thinnest point, as a share of the face's width: by default, and the least that still counts as material.
 WORKABLE = 0.05
 _LEAST = 1e-4
+# The least ratio of a cavity's radius to its emitter's.
+_CLEARANCE = 1.1
 
 
 def back_of(
@@ -50,6 +52,15 @@ def back_of(
             f"It needs more than {least:.4g} mm and less than {middle:.4g} mm; {remedy}"
         )
     return PlainSurface(rays, middle + side * thickness)
+
+
+def check_cavity(name: str, radius: float, emitter_radius: float, *, keys: tuple[str, ...]) -> None:
+    """Refuse a cavity that is too small for the emitter. `name` leads up to its radius in the message."""
+    if radius < _CLEARANCE * emitter_radius:
+        raise LimitError(
+            f"{name} {radius:.3g} mm does not clear the emitter, which needs {_CLEARANCE * emitter_radius:.3g} mm.",
+            keys=keys,
+        )
 
 
 def thickness_between(freeform: Freeform, back: PlainSurface) -> tuple[float, float]:

@@ -10,8 +10,8 @@ from fem_freeform.bspline import interpolate
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.collimator import Collimator
 from fem_freeform.design.outline import Outline
-from fem_freeform.errors import LimitError
 from fem_freeform.part.apertures import cap_of
+from fem_freeform.part.backs import check_cavity
 from fem_freeform.part.faces import Band, Cap, Part
 from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.walls import SLIVER, Mount, walls_down
@@ -21,8 +21,8 @@ from fem_freeform.surface.spline import Spline
 
 _UP = Bundle(radial=False)
 _SPANS = 80
-# The least material over the cavity, as a share of the radius; and the least ratio of the cavity to the emitter.
-_WALL, _CLEARANCE = 0.12, 1.1
+# The least material over the cavity, as a share of the radius.
+_WALL = 0.12
 
 
 def collimator_lens(optics: Collimator, exit: Freeform, mount: Mount, *, emitter_radius: float = 0.0) -> Part:
@@ -56,12 +56,8 @@ def collimator_lens(optics: Collimator, exit: Freeform, mount: Mount, *, emitter
 
 def check_clearance(optics: Collimator, emitter_radius: float) -> None:
     """Refuse a collimator whose cavity is too small for the emitter."""
-    if (room := min(optics.mouth, optics.focus)) < _CLEARANCE * emitter_radius:
-        raise LimitError(
-            f"the collimator's cavity of radius {room:.3g} mm does not clear the emitter, which needs "
-            f"{_CLEARANCE * emitter_radius:.3g} mm.",
-            keys=("diameter",),
-        )
+    room = min(optics.mouth, optics.focus)
+    check_cavity("the collimator's cavity of radius", room, emitter_radius, keys=("diameter",))
 
 
 def shortfall(optics: Collimator, points: Array, mount: Mount) -> float:

@@ -7,7 +7,7 @@ from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
 from fem_freeform.errors import LimitError
 from fem_freeform.part.apertures import above, cap_of, convex, in_one_piece
-from fem_freeform.part.backs import back_of, thickness_between
+from fem_freeform.part.backs import back_of, check_cavity, thickness_between
 from fem_freeform.part.bodies import along_rays, barrel, slab
 from fem_freeform.part.faces import Cap, Face, Part
 from fem_freeform.part.loops import PlainSurface, loop_on
@@ -17,8 +17,8 @@ from fem_freeform.surface.samples import Samples, lengths_on, vertex_of
 
 # In degrees: the skirt before a freeform entrance opens at least so wide, to stay out of the incoming light.
 _SKIRT = 30.0
-# The least ratio of a cavity's radius to its emitter's, and of the foot's to the cavity's.
-_CLEARANCE, _FOOTING = 1.1, 1.05
+# The least ratio of the foot's radius to the cavity's.
+_FOOTING = 1.05
 _BOARD = PlainSurface(Bundle(radial=False), 0.0)
 HEMISPHERE = Outline.disc(1)
 
@@ -106,12 +106,7 @@ def _standing_dome(exit: Freeform, thickness: float | None, mount: Mount, emitte
     """The cavity is a whole hemisphere, and the base lies in the emitter's plane."""
     exit = _standing_on(convex(exit), _BOARD, mount)
     cavity = back_of(exit, exit.bundle, thickness, side=-1)
-    if cavity.length < _CLEARANCE * emitter_radius:
-        raise LimitError(
-            f"the cavity's radius of {cavity.length:.3g} mm does not clear the emitter, which needs "
-            f"{_CLEARANCE * emitter_radius:.3g} mm.",
-            keys=("distance", "thickness"),
-        )
+    check_cavity("the cavity's radius of", cavity.length, emitter_radius, keys=("distance", "thickness"))
     entrance = Cap(name="entrance", surface=cavity, loops=(loop_on(cavity, HEMISPHERE.rings[0]),), facing=-1, step=0)
     return Part(name="lens", faces=_over_cavity(exit, entrance, mount), thickness=thickness_between(exit, cavity))
 

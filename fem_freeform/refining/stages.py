@@ -96,14 +96,14 @@ def refined_changes(
     return _lowered(layout, model, terms, unknowns, model.gains(unknowns), stage.steps, _ENOUGH, watch)
 
 
-def aimed_layout(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm, watch: Callable[[float], None]) -> Layout:
+def aimed_layout(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm) -> Layout:
     """The layout, with its sheets shaped to send these rays in their wanted directions."""
     changes, mine = no_changes(layout), rays[share_of(comm, len(rays))]
     for times in 1, 2:
         model = Model(sheets=layout.sheets, spans=layout.spans(times), target=target_data(scene), rays=mine, comm=comm)
         terms: list[Term] = [AimTerm(model, 1 / rays[:, FLUX].sum(), lost=1)]
         gains = np.full(len(changes), 0.3)
-        changes = _lowered(layout, model, terms, _joined(changes, model), gains, 40, 1e-5, watch)
+        changes = _lowered(layout, model, terms, _joined(changes, model), gains, 40, 1e-5, lambda _: None)
     return replace(layout, sheets=changed(layout, changes))
 
 

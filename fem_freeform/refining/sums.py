@@ -3,13 +3,11 @@
 import numpy as np
 
 from fem_freeform.arrays import Array, Indices, compiled_in_place, inlined
-from fem_freeform.bspline import DEGREE, span_weights
+from fem_freeform.bspline import DEGREE, Three, quadratic_weights, span_weights
 from fem_freeform.refining.course import AIM, FLUX, PASSED, PLACE, RESULTS, X, Y
 
 # Bins around the target's bounding box, on each side.
 MARGIN = 2
-
-type Three = tuple[float, float, float]
 
 
 @inlined
@@ -19,9 +17,8 @@ def _spread(share: float, bins: int) -> tuple[int, Three, Three]:
     position = share * inner + MARGIN - 1
     if not 0 <= position < bins - 2:
         return -1, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    t = position - int(position)
-    weights = ((1 - t) * (1 - t) / 2, 0.5 + t * (1 - t), t * t / 2)
-    return int(position), weights, ((t - 1) * inner, (1 - 2 * t) * inner, t * inner)
+    weights, slopes = quadratic_weights(position - int(position))
+    return int(position), weights, (slopes[0] * inner, slopes[1] * inner, slopes[2] * inner)
 
 
 @compiled_in_place

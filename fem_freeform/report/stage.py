@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, unit_vectors
+from fem_freeform.arrays import Array, Indices, joined_meshes, unit_vectors
 from fem_freeform.report.layout import Layout, Shape, covering, spread_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.tracing.figures import Trace
@@ -47,7 +47,7 @@ class Stage(NamedTuple):
 
 def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     """Frame the parts, with as much of the source and the target as leaves them large enough to see."""
-    scene, parts = layout.scene, _joined(layout.parts)
+    scene, parts = layout.scene, Shape(*joined_meshes(layout.parts))
     size = float(np.ptp(parts.vertices, axis=0).max()) if layout.parts else layout.size
     rays = layout.rays[spread_out(layout.rays[:, 3], _RAYS)]
     screen, greys = Shape(np.zeros((0, 3)), np.zeros((0, 3), int)), np.zeros(0)
@@ -74,14 +74,6 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     colour, opacity = (_GLASS, 0.62) if scene.is_lens else (_METAL, 1.0)
     solid = place(parts.vertices), parts.triangles, colour, opacity
     return Stage(SIZE, *solid, place(segments), _RAY, place(screen.vertices), screen.triangles, greys)
-
-
-def _joined(parts: list[Shape]) -> Shape:
-    vertices, triangles = np.zeros((0, 3)), np.zeros((0, 3), int)
-    for part in parts:
-        triangles = np.vstack([triangles, part.triangles + len(vertices)])
-        vertices = np.vstack([vertices, part.vertices])
-    return Shape(vertices, triangles)
 
 
 def _cut_short(starts: Array, ends: Array, longest: float) -> Array:

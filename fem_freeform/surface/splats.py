@@ -8,21 +8,19 @@ which side of an edge a ray is.
 import numpy as np
 
 from fem_freeform.arrays import Array, compiled_in_place, inlined
+from fem_freeform.bspline import Three, quadratic_weights
 
 RAY_SIZE = 7
 # A ray in the dark costs up to this much, and half of it at this depth.
 _DARK_COST, _DUSK = 1.0, 0.3
-
-type Three = tuple[float, float, float]
 
 
 @inlined
 def _soft(position: float, count: int) -> tuple[int, Three, Three, float]:
     """The first of the three bins that a position touches, their weights and slopes, and how far off the grid it is."""
     near = min(max(position, 1.0), count - 1.001)
-    t = near - int(near) - 0.5
-    weights = 0.5 * (0.5 - t) ** 2, 0.75 - t * t, 0.5 * (0.5 + t) ** 2
-    return int(near) - 1, weights, (t - 0.5, -2 * t, t + 0.5), position - near
+    weights, slopes = quadratic_weights(near - int(near))
+    return int(near) - 1, weights, slopes, position - near
 
 
 @inlined

@@ -35,7 +35,5 @@ def _cavity_and_exit(scene: Scene, fields: MapFields, comm: MPI.Comm) -> tuple[F
         wanted = scene.target_rays.directions(y)
     else:
         wanted = unit_vectors(scene.aim_points(y) - scene.distance * rays)
-    layout = aimed_layout(
-        cavity_layout(scene), scene, np.column_stack([0 * rays, rays, flux, wanted]), comm, lambda _: None
-    )
+    layout = aimed_layout(cavity_layout(scene), scene, np.column_stack([0 * rays, rays, flux, wanted]), comm)
     return tuple(sheet.freeform() for sheet in layout.sheets)

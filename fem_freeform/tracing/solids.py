@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices
+from fem_freeform.arrays import Array, Indices, joined_meshes
 from fem_freeform.bspline import DEGREE
 from fem_freeform.embree import Tree
 from fem_freeform.part.faces import Band, Cap, Face, Part
@@ -51,7 +51,8 @@ class Solids:
         """With `meshes`, their flat facets are traced in place of the true surfaces."""
         self.faces = [(part, face) for part in parts for face in part.faces]
         chosen = meshes or tuple(map(working_mesh, parts))
-        self.tree = chosen[0].tree if len(chosen) == 1 else _joined(chosen)
+        shapes = ((mesh.vertices, mesh.triangles) for mesh in chosen)
+        self.tree = chosen[0].tree if len(chosen) == 1 else Tree(*joined_meshes(shapes))
         self._layout: list[list[int]] = []
         self._shapes: list[list[float]] = []
         self._nets = [np.empty((0, 3))]
@@ -110,9 +111,3 @@ class Solids:
         panels = corners[..., 0].mean(1).astype(np.int32)
         corners[..., 0] = (corners[..., 0] - panels[:, None]) * np.diff(band.loops[0].stops)[panels, None]
         return panels, corners
-
-
-def _joined(meshes: tuple[Mesh, ...]) -> Tree:
-    firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])])
-    triangles = [mesh.triangles + first for mesh, first in zip(meshes, firsts, strict=True)]
-    return Tree(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(triangles))

@@ -118,9 +118,7 @@ class Tracer:
 
     def picture(self, scene: Scene, rays: int, conditions: Conditions, shape: tuple[int, int]) -> Array:
         """The shares of the flux that land in the pixels of another scene's target."""
-        other = replace(self, scene=scene)
-        vars(other)["solids"] = self.solids
-        domain, rest = other._tallies(rays, conditions, shape, masked=False)
+        domain, rest = replace(self, scene=scene)._tallies(rays, conditions, shape, masked=False)
         return domain.image[..., 0] + (rest.image[..., 0] if rest else 0)
 
     def obstructions(self) -> list[Obstruction]:
