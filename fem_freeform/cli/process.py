@@ -11,8 +11,10 @@ from contextlib import suppress
 def tune_process() -> None:
     """Call this before NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The search for pydantic's plugins reads the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # The arrays are freed by their reference counts; searching the libraries' many objects for cycles only costs time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     # glibc hands large blocks back to the system at once, and faulting them in again costs more than using them.
     with suppress(OSError, AttributeError):
         mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_freeform.arrays import Array, compiled
+from fem_freeform.arrays import Array, compiled, inlined, unit_vectors
 
 _RUN = 32
 # A symmetric design puts nodes exactly between two sides, where rounding would choose one, and the iteration would
@@ -22,19 +22,30 @@ class Rim:
 
     def project(self, points: Array) -> tuple[Array, Array]:
         """The nearest points of the polygon, and its unit tangents there."""
-        return _project(np.ascontiguousarray(points), self._closed, self._circles)
+        nearest, sides = np.array(points, order="C"), np.zeros((len(points), 2))
+        _project(nearest, sides, self._closed, self._circles)
+        return nearest, unit_vectors(sides)
+
+
+@inlined
+def _least(values: Array) -> int:
+    """Numba's `argmin` would load all of its NumPy functions."""
+    least = 0
+    for k in range(len(values)):
+        least = k if values[k] < values[least] else least
+    return least
 
 
 @compiled
-def _project(points: Array, ring: Array, circles: Array) -> tuple[Array, Array]:
-    nearest, tangents = points.copy(), np.zeros_like(points)
+def _project(points: Array, sides: Array, ring: Array, circles: Array) -> None:
+    """Move the points onto the ring, and fill in the sides that they then lie on."""
     gaps = np.empty(len(circles))
     for i in range(len(points)):
         x, y = points[i, 0] + _NUDGE[0], points[i, 1] + _NUDGE[1]
         for run in range(len(circles)):
             gaps[run] = np.sqrt((x - circles[run, 0]) ** 2 + (y - circles[run, 1]) ** 2) - circles[run, 2]
         best = np.inf
-        run = int(gaps.argmin())
+        run = _least(gaps)
         while gaps[run] < np.sqrt(best):
             for k in range(run * _RUN, min((run + 1) * _RUN, len(ring) - 1)):
                 dx, dy = ring[k + 1, 0] - ring[k, 0], ring[k + 1, 1] - ring[k, 1]
@@ -43,7 +54,6 @@ def _project(points: Array, ring: Array, circles: Array) -> tuple[Array, Array]:
                 square = (x - foot_x) ** 2 + (y - foot_y) ** 2
                 # A vertex belongs to the side that starts at it.
                 if square < best and along < 1:
-                    best, nearest[i, 0], nearest[i, 1], tangents[i, 0], tangents[i, 1] = square, foot_x, foot_y, dx, dy
+                    best, points[i, 0], points[i, 1], sides[i, 0], sides[i, 1] = square, foot_x, foot_y, dx, dy
             gaps[run] = np.inf
-            run = int(gaps.argmin())
-    return nearest, tangents / np.sqrt((tangents**2).sum(axis=1)).reshape(-1, 1)
+            run = _least(gaps)

@@ -77,9 +77,15 @@ def _in_thirds(fine: Array, weights: Array) -> Array:
     return fine
 
 
-@compiled
 def _depths(pixels: Array) -> Array:
     """From 1 up, how far each pixel lies in the dark; and from 0 down, in the light. Only the first few count there."""
+    dark, light = _distances(pixels)
+    return np.where(dark > 0, dark, 1 - light)
+
+
+@compiled
+def _distances(pixels: Array) -> Array:
+    """Of the dark pixels from the light, and of the light ones from the dark."""
     nx, ny = pixels.shape
     far = np.zeros((2, nx, ny), np.float32)
     for i in range(nx):
@@ -90,12 +96,13 @@ def _depths(pixels: Array) -> Array:
                     least, most = min(least, pixels[a, b]), max(most, pixels[a, b])
             is_dark = pixels[i, j] <= 0 or (least <= 0 and pixels[i, j] < most / 2)
             far[0 if is_dark else 1, i, j] = nx + ny
-    for side in far:
-        for grid in (side[:, :], side[::-1, ::-1]):
-            for i in range(nx):
-                for j in range(ny):
-                    if grid[i, j] > 0:
-                        last, left, right = max(i - 1, 0), max(j - 1, 0), min(j + 1, ny - 1)
-                        diagonal = min(grid[last, left], grid[last, right]) + 1.4
-                        grid[i, j] = min(grid[i, j], diagonal, min(grid[last, j], grid[i, left]) + 1)
-    return np.where(far[0] > 0, far[0], 1 - far[1])
+    for sweep in range(4):
+        step = 1 - 2 * (sweep % 2)
+        grid = far[sweep // 2, ::step, ::step]
+        for i in range(nx):
+            for j in range(ny):
+                if grid[i, j] > 0:
+                    last, left, right = max(i - 1, 0), max(j - 1, 0), min(j + 1, ny - 1)
+                    diagonal = min(grid[last, left], grid[last, right]) + 1.4
+                    grid[i, j] = min(grid[i, j], diagonal, min(grid[last, j], grid[i, left]) + 1)
+    return far

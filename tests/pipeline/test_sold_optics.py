@@ -77,7 +77,8 @@ def test_a_cup_for_a_very_narrow_beam_is_a_paraboloid():
 
 @pytest.mark.parametrize("crossed", [False, True])
 def test_a_cups_beam_has_the_closed_forms_intensity_and_widths(crossed, tmp_path):
-    asked = design(LED | {"half_angle": (35, 85)}, CUP | {"crossed": crossed}, far(10), nodes=6000)
+    # A coarser face is not sharpened, and its peak is the chance brightness of a ring around the centre.
+    asked = design(LED | {"half_angle": (35, 85)}, CUP | {"crossed": crossed}, far(10), nodes=16_000)
     ff.solve(asked, tmp_path)
     result = ff.load(tmp_path)
     taken, beam = np.cos(np.radians(35)) ** 2 - np.cos(np.radians(85)) ** 2, result.summary["beam"]
