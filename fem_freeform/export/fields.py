@@ -44,7 +44,7 @@ def write_face(path: Path, face: Freeform) -> None:
     us, vs = np.linspace(face.aperture.low, face.aperture.low + face.aperture.size, _SURFACE_SAMPLES).T
     points, along_u, along_v = (face.spline.on_grid(us, vs, order).reshape(-1, 3) for order in ((0, 0), (1, 0), (0, 1)))
     cells = grid_triangles(len(us), len(vs))
-    cells = cells[face.aperture.holds(grid_points(us, vs).reshape(-1, 2)[cells].mean(1))]
+    cells = cells[face.aperture.holds(sum(grid_points(us, vs).reshape(-1, 2).take(cells.T, 0)) / 3)]
     on_points = {"distance": face.bundle.lengths(points), "normal": unit_vectors(np.cross(along_u, along_v))}
     _write_mesh(path, points, cells, on_points=on_points, on_cells={})
 
@@ -63,27 +63,30 @@ def _write_mesh(
         "types": np.full(len(cells), _TRIANGLE, np.uint8),
     }
     sections = {"Points": {"points": points}, "Cells": topology, "PointData": on_points, "CellData": on_cells}
-    body = "".join(
-        f"<{tag}>\n{''.join(map(_data_array, arrays.items()))}</{tag}>\n" for tag, arrays in sections.items()
-    )
     grid = path.with_suffix(".vtu")
-    grid.write_text(
-        '<?xml version="1.0"?>\n'
-        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f'<UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
-        f"{body}</Piece></UnstructuredGrid>\n</VTKFile>\n"
-    )
+    with grid.open("wb") as file:
+        file.write(
+            b'<?xml version="1.0"?>\n'
+            b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+            b'<UnstructuredGrid><Piece NumberOfPoints="%d" NumberOfCells="%d">\n' % (len(points), len(cells))
+        )
+        for tag, arrays in sections.items():
+            file.write(f"<{tag}>\n".encode())
+            for name, values in arrays.items():
+                file.writelines(_data_array(name, values))
+            file.write(f"</{tag}>\n".encode())
+        file.write(b"</Piece></UnstructuredGrid>\n</VTKFile>\n")
     path.write_text(
         '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n'
         f'<Collection><DataSet timestep="0" part="0" file="{html.escape(grid.name)}"/></Collection>\n</VTKFile>\n'
     )
 
 
-def _data_array(named: tuple[str, np.ndarray]) -> str:
-    name, values = named
+def _data_array(name: str, values: np.ndarray) -> list[bytes]:
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[values.dtype.kind] + str(8 * values.itemsize)
-    data = base64.b64encode(values.nbytes.to_bytes(8, "little") + values.tobytes()).decode()
     components = values.shape[1] if values.ndim == 2 else 1
-    return (
-        f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary">{data}</DataArray>\n'
-    )
+    return [
+        f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary">'.encode(),
+        base64.b64encode(values.nbytes.to_bytes(8, "little") + values.tobytes()),
+        b"</DataArray>\n",
+    ]

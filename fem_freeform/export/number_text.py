@@ -1,18 +1,16 @@
-"""Tables of numbers as text, several times faster than formatting them one by one."""
+"""Tables of numbers as text, many times faster than formatting them one by one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fem_freeform.arrays import Array, Indices
+from fem_freeform.arrays import Array, Indices, compiled_in_place, inlined
 
 type Letters = NDArray[np.uint8]
 
-_QUADS = np.frombuffer(b"".join(b"%04d" % number for number in range(10_000)), np.uint32)
-_ROWS_AT_ONCE = 16_384
-# Marks a place that is left out of the text, so that all rows can be built at one width.
-_GAP = 0
+_FIELD, _MINUS, _POINT, _ZERO = b"\0-.0"
+_TEN = np.uint64(10)
 
 
 def table_text(template: str, columns: Sequence[Array | Indices], *, decimals: int = 12) -> bytes:
@@ -21,43 +19,52 @@ def table_text(template: str, columns: Sequence[Array | Indices], *, decimals: i
     Args:
         template: ASCII text with one `{}` for each column.
         columns: Equally long arrays. Integers are written as such, and floats with a fixed point.
-        decimals: Digits after the point, at most 18.
+        decimals: Digits after the point, from 1 to 18.
 
     Raises:
-        ValueError: If a number is not finite.
+        ValueError: If a number is not finite, or has more digits than a float counts exactly.
     """
-    if not all(np.isfinite(column).all() for column in columns):
-        raise ValueError("cannot write a number that is not finite")
-    head, *tails = (np.frombuffer(text.encode("ascii"), np.uint8) for text in template.split("{}"))
-    blocks = []
-    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        parts = [head]
-        for column, tail in zip(columns, tails, strict=True):
-            parts += [*_spell(column[start : start + _ROWS_AT_ONCE], decimals), tail]
-        rows = len(parts[1])
-        letters = np.hstack([np.broadcast_to(part, (rows, part.shape[-1])) for part in parts])
-        blocks.append(letters.tobytes().replace(bytes([_GAP]), b""))
-    return b"".join(blocks)
+    table = np.array(columns, float, order="C")
+    if not (largest := np.abs(table).max(initial=0)) <= 2**53:
+        raise ValueError("cannot write a number that is huge or not finite")
+    places = np.array([decimals * (column.dtype.kind == "f") for column in columns])
+    pattern = np.frombuffer(template.replace("{}", chr(_FIELD)).encode("ascii"), np.uint8)
+    widest = len(pattern) + np.sum(places + len(f"-{largest + 1:.0f}"))
+    text = np.empty(widest * table.shape[1], np.uint8)
+    return text[: _fill(text, pattern, table, places, 10**places)].tobytes()
 
 
-def _spell(numbers: Array | Indices, decimals: int) -> list[Letters]:
-    """The sign and whole part of each number, and for floats the point and the fraction."""
-    size = np.abs(numbers)
-    whole = size.astype(np.int64)
-    carry, fraction = np.divmod(np.rint((size - whole) * 10**decimals).astype(np.int64), 10**decimals)
-    whole += carry
-    sign = np.where((numbers < 0) & (whole + fraction > 0), ord("-"), _GAP).astype(np.uint8)[:, None]
-    width = len(str(whole.max()))
-    leading = _digits(whole, width)
-    leading[:, :-1] *= whole[:, None] >= 10 ** np.arange(width - 1, 0, -1)
-    if numbers.dtype.kind != "f":
-        return [sign, leading]
-    return [sign, leading, np.frombuffer(b".", np.uint8), _digits(fraction, decimals)]
+@inlined
+def _put_digits(text: Letters, at: int, number: int, least: int) -> int:
+    """Write a whole number with at least so many digits, and return where it ends."""
+    count, rest = 1, np.uint64(number)
+    while count < least or rest >= _TEN:
+        count, rest = count + 1, rest // _TEN
+    rest = np.uint64(number)
+    for k in range(count):
+        text[at + count - 1 - k], rest = _ZERO + rest % _TEN, rest // _TEN
+    return at + count
 
 
-def _digits(numbers: Indices, width: int) -> Letters:
-    quads = np.empty((len(numbers), -(-width // 4)), np.uint32)
-    for place in reversed(range(quads.shape[1])):
-        higher = numbers // 10_000
-        quads[:, place], numbers = _QUADS[numbers - 10_000 * higher], higher
-    return quads.view(np.uint8)[:, -width:]
+@compiled_in_place
+def _fill(text: Letters, pattern: Letters, table: Array, places: Indices, scales: Indices) -> int:
+    at = 0
+    for row in range(table.shape[1]):
+        column = 0
+        for letter in pattern:
+            if letter != _FIELD:
+                text[at], at = letter, at + 1
+                continue
+            number, scale = table[column, row], scales[column]
+            whole = int(abs(number))
+            fraction = int((abs(number) - whole) * scale + 0.5)
+            if fraction == scale:
+                whole, fraction = whole + 1, 0
+            if number < 0 < whole + fraction:
+                text[at], at = _MINUS, at + 1
+            at = _put_digits(text, at, whole, 1)
+            if places[column]:
+                text[at] = _POINT
+                at = _put_digits(text, at + 1, fraction, places[column])
+            column += 1
+    return at

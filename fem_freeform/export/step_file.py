@@ -22,7 +22,7 @@ DATA;
 
 def real(number: float) -> str:
     """A number with all its digits and the decimal point that STEP requires."""
-    return np.format_float_scientific(number, trim=".").upper()
+    return f"{number:.16E}"
 
 
 def logical(value: bool) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fem_freeform.arrays import Array, Indices
 from fem_freeform.bspline import DEGREE
+from fem_freeform.export.number_text import table_text
 from fem_freeform.export.step_file import StepFile, listed, real
 from fem_freeform.surface.spline import Spline
 
@@ -67,4 +68,4 @@ def curve_on_surface(file: StepFile, curve: str, surface: str, parameters: Array
 
 def _references(rows: Indices) -> str:
     """A list of references for each row."""
-    return ",\n".join([listed(["#%d"] * rows.shape[1])] * len(rows)) % tuple(rows.ravel().tolist())
+    return table_text(listed(["#{}"] * rows.shape[1]) + ",\n", list(rows.T)).decode().removesuffix(",\n")
