@@ -57,6 +57,17 @@ def unit_vectors(vectors: Array) -> Array:
     return vectors / np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
 
 
+def bounds(points: Array) -> Array:
+    """The least coordinates of many points, and the greatest. NumPy is ten times slower along the first axis."""
+    return np.array([(column.min(), column.max()) for column in points.T]).T
+
+
+def extents(points: Array) -> Array:
+    """The size of the box around many points."""
+    low, high = bounds(points)
+    return high - low
+
+
 def grid_points(xs: Array, ys: Array) -> Array:
     """All pairs of the coordinates, with shape (len(xs), len(ys), 2)."""
     points = np.empty((len(xs), len(ys), 2))

@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 from fem_freeform.arrays import Array, inlined
 
 DEGREE = 3
-# Row k holds the coefficients of t^k in the four basis functions of a span.
 _POWERS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 type Three = tuple[float, float, float]
@@ -19,13 +18,17 @@ def even_knots(low: float, high: float, spans: int) -> Array:
     return low + (high - low) * np.arange(-DEGREE, spans + DEGREE + 1) / spans
 
 
+def span_powers(derivative: int, step: float) -> Array:
+    """Row k holds the coefficients of t^k in a derivative of the four basis functions, on a span of this length."""
+    return np.linalg.matrix_power(np.diag([1, 2, 3], 1) / step, derivative) @ _POWERS
+
+
 def basis(knots: Array, points: Array, derivative: int = 0) -> csr_array:
     """The matrix that takes coefficients on even knots to the curve's values, or a derivative, at the points."""
     count, step = len(knots) - DEGREE - 1, knots[1] - knots[0]
     position = (points - knots[DEGREE]) / step
     span = np.clip(np.floor(position).astype(int), 0, count - DEGREE - 1)
-    powers = np.polynomial.polynomial.polyder(_POWERS, derivative, 1 / step)
-    values = np.vander(position - span, len(powers), increasing=True) @ powers
+    values = np.vander(position - span, 4, increasing=True) @ span_powers(derivative, step)
     columns = span[:, None] + np.arange(4)
     return csr_array((values.ravel(), columns.ravel(), 4 * np.arange(len(points) + 1)), (len(points), count))
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, compiled, inlined
+from fem_freeform.arrays import Array, Indices, bounds, compiled, inlined
 from fem_freeform.vectors import Vector, along, as_vector, dot
 
 # Constants of rtcore_geometry.h, rtcore_buffer.h, rtcore_common.h and rtcore_scene.h.
@@ -63,8 +63,8 @@ class Tree:
 
     def __init__(self, vertices: Array, triangles: Indices) -> None:
         library, device = _library()
-        self._center = (vertices.min(0) + vertices.max(0)) / 2
-        self._radius = 1.001 * float(np.linalg.norm(np.ptp(vertices, axis=0))) / 2
+        low, high = bounds(vertices)
+        self._center, self._radius = (low + high) / 2, 1.001 * float(np.linalg.norm(high - low)) / 2
         self._scene, self.intersect = library.rtcNewScene(device), library.rtcIntersect1
         weakref.finalize(self, library.rtcReleaseScene, self._scene).atexit = False  # type: ignore[misc]
         library.rtcSetSceneFlags(self._scene, _WATERTIGHT)

@@ -52,8 +52,9 @@ def cover(rings: list[Array], cell: float) -> Cover:
     whole = np.logical_and.reduce(_around(clear))
     shore = clear & ~np.logical_and.reduce(_around(np.pad(whole, 1, constant_values=True)))
     points = np.concatenate([(edge - low) / step, np.argwhere(shore)])
-    band = Delaunay(points).simplices.astype(np.int64)
-    hidden = ~np.isin(np.arange(len(edge)) * len(points) + following, band * len(points) + np.roll(band, -1, 1))
+    band = _triangles(points)
+    hidden, successors = np.ones(len(edge), bool), np.append(following, np.full(shore.sum(), -1))
+    hidden[band[successors[band] == np.roll(band, -1, 1)]] = False
     centres = points[band].mean(1)
     band = band[region.holds(low + centres * step) & ~whole[tuple(centres.astype(int).T)]]
     used = clear & region.holds(nodes)
@@ -67,6 +68,13 @@ def cover(rings: list[Array], cell: float) -> Cover:
         used=used,
         hidden=[hidden[ring] for ring in _numbered(rings)],
     )
+
+
+def _triangles(points: Array) -> Indices:
+    # A frame keeps rows of points off the hull, where they would cost Qhull as much again.
+    frame = grid_points(*np.transpose([points.min(0) - 50, points.max(0) + 50])).reshape(-1, 2)
+    triangles = Delaunay(np.concatenate([points, frame])).simplices.astype(np.int64)
+    return triangles[triangles.max(1) < len(points)]
 
 
 def _numbered(rings: list[Array]) -> list[Indices]:

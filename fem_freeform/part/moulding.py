@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, unit_vectors
+from fem_freeform.arrays import Array, Indices, extents, unit_vectors
 from fem_freeform.part.faces import Band, Part
 from fem_freeform.part.mesh import Mesh, working_mesh
 
@@ -46,5 +46,5 @@ def crosses_itself(part: Part) -> bool:
 
 def _met(mesh: Mesh, rays: Array, side: int) -> Indices:
     """The triangles that rays meet from just outside each triangle's centre, or for a side of -1 from just inside."""
-    lift = side * 2e-5 * np.ptp(mesh.vertices, axis=0).max()
+    lift = side * 2e-5 * extents(mesh.vertices).max()
     return mesh.tree.first_triangles(mesh.centres + lift * unit_vectors(mesh.areas), rays)

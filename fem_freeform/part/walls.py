@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from fem_freeform.arrays import Array, unit_vectors
+from fem_freeform.arrays import Array, extents, unit_vectors
 from fem_freeform.design.bundle import Bundle
 from fem_freeform.design.outline import Outline
 from fem_freeform.errors import DesignError
@@ -87,7 +87,7 @@ def dropped(loop: Loop, plane: PlainSurface, degrees: float) -> Loop:
 
 def width_of(points: Array, frame: Bundle) -> float:
     """The larger extent of points across a frame's axis."""
-    return float(np.ptp(points @ frame.axes[:2].T, axis=0).max())
+    return float(extents(points @ frame.axes[:2].T).max())
 
 
 def _flange_edge(foot: Loop, ledge: PlainSurface, width: float) -> Loop:

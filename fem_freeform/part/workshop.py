@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_freeform.arrays import unit_vectors
+from fem_freeform.arrays import extents, unit_vectors
 from fem_freeform.part.faces import Cap, Part
 from fem_freeform.part.loops import PlainSurface
 from fem_freeform.part.mesh import working_mesh
@@ -67,7 +67,7 @@ def workshop_figures(part: Part) -> WorkshopFigures:
     optical = [(Samples(cap.surface), cap) for cap in part.optical_caps if isinstance(cap.surface, Freeform)]
     mesh = working_mesh(part)
     points = [mesh.vertices, *(loop.points for loop in part.loops), *(samples.points for samples, _ in optical)]
-    x, y, z = np.ptp(np.vstack(points), axis=0).tolist()
+    x, y, z = extents(np.vstack(points)).tolist()
     return WorkshopFigures(
         size=(x, y, z),
         volume=float(np.vdot(mesh.centres - mesh.vertices[0], mesh.areas) / 3),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, joined_meshes, unit_vectors
+from fem_freeform.arrays import Array, Indices, bounds, joined_meshes, unit_vectors
 from fem_freeform.report.layout import Layout, Shape, covering, spread_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.tracing.figures import Trace
@@ -65,11 +65,11 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
 
     camera = _camera(layout, shows_screen=len(greys) > 0)
     shown = np.vstack([layout.axis[1:3], parts.vertices, *segments, screen.vertices[screen.triangles.ravel()]])
-    low, extent = (shown @ camera.T).min(0), np.ptp(shown @ camera.T, axis=0)
-    scale = 0.92 * (SIZE / np.maximum(extent[:2], 1e-3 * size)).min()
+    low, high = bounds(shown @ camera.T)
+    scale = 0.92 * (SIZE / np.maximum((high - low)[:2], 1e-3 * size)).min()
 
     def place(points: Array) -> Array:
-        return (points @ camera.T - low - extent / 2) * scale + (SIZE[0] / 2, SIZE[1] / 2, 0)
+        return (points @ camera.T - (low + high) / 2) * scale + (SIZE[0] / 2, SIZE[1] / 2, 0)
 
     colour, opacity = (_GLASS, 0.62) if scene.is_lens else (_METAL, 1.0)
     return Stage(

@@ -53,6 +53,5 @@ class Samples:
     def values(self, derivative: tuple[int, int], other: Spline | None = None) -> Array:
         """Points or a derivative, with shape (n, 3): of the face, or of another spline over its parameters."""
         (us, vs, inside, rim), spline = self._places, other or self.face.spline
-        # Swapped, the grid is in its order in memory, which saves a copy.
-        grid = spline.on_grid(us, vs, derivative).swapaxes(0, 1).reshape(-1, 3)
-        return np.concatenate([grid.compress(inside.T.ravel(), 0), spline.at(rim, derivative)])
+        grid = spline.on_grid(us, vs, derivative).reshape(-1, 3)
+        return np.concatenate([grid.compress(inside.ravel(), 0), spline.at(rim, derivative)])

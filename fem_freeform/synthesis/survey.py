@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fem_freeform.arrays import Array
+from fem_freeform.arrays import Array, extents
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.schema import Solver
 from fem_freeform.errors import DesignError, LimitError, SolverError, StockError
@@ -142,7 +142,7 @@ def _with_back(scene: Scene, comm: MPI.Comm) -> Scene:
 
 def _entrance_for(scene: Scene, points: Array) -> float:
     """The z of a flat entrance under a coarse face."""
-    size = np.ptp(points, axis=0)
+    size = extents(points)
     room = scene.stock / RELIEF_DOUBT - size[2]
     return float(points[:, 2].min() - thinnest_point(size[:2].max(), mount_of(scene).flange_thickness, room))
 
