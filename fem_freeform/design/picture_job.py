@@ -71,13 +71,13 @@ class PictureJob:
             if self.stock and self.source_distance is None:
                 # The mirror then lies flat in its sheet, and the sun takes half of the turn.
                 turn /= 2
-                source["direction"] = _listed(np.array([np.sin(turn), 0, np.cos(turn)]))
+                source["direction"] = _as_key(np.array([np.sin(turn), 0, np.cos(turn)]))
             heading = np.array([np.sin(turn), 0, -np.cos(turn)])
-            target |= {"point": _listed(self.throw * heading + [0, 0, distance]), "normal": _listed(-heading)}
+            target |= {"point": _as_key(self.throw * heading + [0, 0, distance]), "normal": _as_key(-heading)}
         elif self.sun is not None:
             heading = np.array([0, -np.sin(np.radians(self.sun)), np.cos(np.radians(self.sun))])
-            source["direction"] = _listed(heading)
-            target["point"] = _listed(self.throw * heading + [0, 0, distance])
+            source["direction"] = _as_key(heading)
+            target["point"] = _as_key(self.throw * heading + [0, 0, distance])
             target["normal"] = (0, 0, -1) if self.on_wall else (0, 1, 0)
             least = _CLEARANCE * size[1] / 2 / max(-heading[1], 1e-9)
             require(
@@ -140,5 +140,5 @@ class PictureJob:
         return self.source_distance or float(self._size.max())
 
 
-def _listed(vector: Array) -> list[float]:
+def _as_key(vector: Array) -> list[float]:
     return (vector.round(6) + 0.0).tolist()

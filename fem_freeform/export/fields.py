@@ -44,7 +44,7 @@ def write_face(path: Path, face: Freeform) -> None:
     us, vs = np.linspace(face.aperture.low, face.aperture.low + face.aperture.size, _SURFACE_SAMPLES).T
     points, along_u, along_v = (face.spline.on_grid(us, vs, order).reshape(-1, 3) for order in ((0, 0), (1, 0), (0, 1)))
     cells = grid_triangles(len(us), len(vs))
-    cells = cells[face.aperture.holds(sum(grid_points(us, vs).reshape(-1, 2).take(cells.T, 0)) / 3)]
+    cells = cells[face.aperture.holds(grid_points(us, vs).reshape(-1, 2).take(cells.T, 0).mean(0))]
     on_points = {"distance": face.bundle.lengths(points), "normal": unit_vectors(np.cross(along_u, along_v))}
     _write_mesh(path, points, cells, on_points=on_points, on_cells={})
 

@@ -51,8 +51,8 @@ class HeightMap:
             "TIFF: each pixel is its height above zero, so none is positive",
             f"Thickness: {thickness:.4f}. {'Cast the part' if is_mould else 'Face a thicker sheet down'} to that.",
             "The map is of this face alone. optic.step has the outline, the walls and any flange.",
-            f"In the design's frame, the middle of the picture at zero is {_listed(middle)},",
-            f"its right is {_listed(plan.frame[0])}, and its top is {_listed(plan.frame[1])}.",
+            f"In the design's frame, the middle of the picture at zero is {_spelled(middle)},",
+            f"its right is {_spelled(plan.frame[0])}, and its top is {_spelled(plan.frame[1])}.",
         ]
 
     def write_png(self, path: Path) -> None:
@@ -76,5 +76,5 @@ class HeightMap:
         return 25.4 / self._pitch, 25.4 / self._pitch
 
 
-def _listed(vector: Array) -> str:
+def _spelled(vector: Array) -> str:
     return f"({', '.join(f'{value:.7g}' for value in vector.round(4) + 0.0)})"

@@ -70,7 +70,7 @@ def cover(rings: list[Array], cell: float) -> Cover:
     )
 
 
-def _triangles(points: Array) -> Indices:
+def _triangles(points: np.ndarray) -> Indices:
     # A frame keeps rows of points off the hull, where they would cost Qhull as much again.
     frame = grid_points(*np.transpose([points.min(0) - 50, points.max(0) + 50])).reshape(-1, 2)
     triangles = Delaunay(np.concatenate([points, frame])).simplices.astype(np.int64)

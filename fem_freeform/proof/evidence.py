@@ -12,9 +12,10 @@ import numpy as np
 from fem_freeform.design.scene import Scene
 from fem_freeform.optics.feasibility import Strain
 from fem_freeform.parallel import threads, together
-from fem_freeform.part.mesh import Mesh, mesh_of, working_mesh
+from fem_freeform.part.mesh import Mesh, working_mesh
 from fem_freeform.part.workshop import WorkshopFigures, largest_ball, workshop_figures
 from fem_freeform.progress import Progress
+from fem_freeform.proof.stl_error import faceted_tracer, unseen_facet_error, with_enough_facets
 from fem_freeform.synthesis.attempts import Attempt
 from fem_freeform.synthesis.effort import facet_count, ray_count
 from fem_freeform.synthesis.outcome import Outcome
@@ -23,14 +24,13 @@ from fem_freeform.tracing.conditions import built_conditions
 from fem_freeform.tracing.diffraction import Diffraction, diffraction_of
 from fem_freeform.tracing.etendue import Etendue, etendue_of
 from fem_freeform.tracing.figures import Trace
+from fem_freeform.tracing.paths import Paths
 from fem_freeform.tracing.reality import Reality, study_reality
-from fem_freeform.tracing.tracer import Obstruction, Paths, Tracer
+from fem_freeform.tracing.tracer import Obstruction
 
 _PATHS = 1500
 # A face whose tightest hollow is within this factor of the ball has been shaped by it.
 _AT_THE_BALL = 1.3
-_FACET_RAYS = 1_000_000
-_NOTABLE_FACET_ERROR, _MORE_FACETS = 0.05, 3
 # In widths of a beam: light that is still within it so far off has gone straight back.
 _FAR_OFF = 20
 
@@ -102,7 +102,7 @@ def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
             beam = beam_of(tracer, built_conditions(scene))
     with progress.stage("parts", "Measuring the part"):
         jobs: list[Callable[[], Any]] = [
-            partial(_faceted, attempt, facets),
+            partial(faceted_tracer, attempt, facets),
             lambda: tuple(map(workshop_figures, outcome.solids)),
             tracer.obstructions,
             partial(tracer.paths, _PATHS),
@@ -112,7 +112,7 @@ def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
             faceted, workshop, obstructions, paths, hardest = pool.map(lambda job: job(), jobs)
         if outcome.solids:
             bearable = np.inf if outcome.is_corrected else unseen_facet_error(attempt.lossless, reality)
-            faceted, facets, facet_error = _with_enough_facets(attempt, faceted, facets, bearable)
+            faceted, facets, facet_error = with_enough_facets(attempt, faceted, facets, bearable)
     return Evidence(
         outcome=outcome,
         ideal=attempt.lossless,
@@ -133,28 +133,6 @@ def measure(attempt: Attempt, comm: MPI.Comm, progress: Progress) -> Evidence:
         facets=facets,
         facet_error=facet_error,
     )
-
-
-def unseen_facet_error(ideal: Trace, reality: Reality | None) -> float:
-    """The most error with an STL's facets that is not worth a word. A real source's blur hides as much grain."""
-    return max(ideal.error + _NOTABLE_FACET_ERROR, reality.trace.error if reality and reality.finest_detail else 0)
-
-
-def _with_enough_facets(attempt: Attempt, faceted: Tracer, facets: int, bearable: float) -> tuple[Tracer, int, float]:
-    """With more than the default number, if a few times as many would do; and the error."""
-    rays = min(2 * attempt.lossless.rays // 3, _FACET_RAYS)
-    error = faceted.trace(rays, detail=1).error
-    if attempt.outcome.scene.design.solver.facets or not bearable < error < np.sqrt(_MORE_FACETS) * bearable:
-        return faceted, facets, error
-    with together(faceted.comm):
-        faceted = _faceted(attempt, facets := _MORE_FACETS * facets)
-    return faceted, facets, faceted.trace(_FACET_RAYS, detail=1).error
-
-
-def _faceted(attempt: Attempt, facets: int) -> Tracer:
-    """A tracer for the STL files' own triangles."""
-    meshes = tuple(mesh_of(part, facets, in_single_precision=True) for part in attempt.outcome.solids)
-    return replace(attempt.tracer, meshes=meshes).ready() if meshes else attempt.tracer
 
 
 def _returned(scene: Scene, paths: Paths) -> float:

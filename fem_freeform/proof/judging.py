@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from fem_freeform.proof.evidence import Evidence, unseen_facet_error
+from fem_freeform.proof.evidence import Evidence
+from fem_freeform.proof.stl_error import unseen_facet_error
 from fem_freeform.tracing.figures import Trace
 from fem_freeform.tracing.tracer import Obstruction
 

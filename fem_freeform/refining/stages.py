@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
-from fem_freeform.arrays import Array
+from fem_freeform.arrays import Array, unit_vectors
 from fem_freeform.bspline import DEGREE
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.schema import node_count
@@ -22,6 +22,7 @@ from fem_freeform.refining.sheets import Sheet, respanned
 from fem_freeform.refining.terms import AimTerm, LightTerm, QuadraticTerm, Term, derivative_squares
 from fem_freeform.tracing.conditions import built_conditions
 from fem_freeform.tracing.emission import emit_rows
+from fem_freeform.tracing.paths import Paths
 from fem_freeform.tracing.targets import target_data
 from fem_freeform.tracing.tracer import Tracer
 
@@ -148,14 +149,20 @@ def _real_rays(tracer: Tracer, count: int) -> Array:
     """This rank's share of the lamp's rays, behind any collimator. They are not those that judge the result."""
     blocks, comm, conditions = [], tracer.comm, built_conditions(tracer.scene)
     for source, launched, flux in tracer.lights(count, conditions):
+        fresh = source._replace(seed=1)
         if tracer.scene.collimator:
-            rays, emitted = tracer.arrivals(source._replace(seed=1), launched, conditions)
-            rays = np.pad(rays, [(0, 0), (0, RAY_SIZE - rays.shape[1])])
+            rays = tracer.rows((fresh, launched, flux), conditions, _arrivals)
+            blocks.append(np.pad(rays, [(0, 0), (0, RAY_SIZE - rays.shape[1])]))
         else:
             mine = share_of(comm, launched)
             rays = np.zeros((mine.stop - mine.start, RAY_SIZE))
-            emit_rows(source._replace(seed=1), mine.start, launched, rays)
-            rays, emitted = rays[rays[:, FLUX] > 0], rays[:, FLUX].sum()
-        rays[:, FLUX] *= flux / max(summed(comm, [emitted])[0], 1e-300)
-        blocks.append(rays)
+            emit_rows(fresh, mine.start, launched, rays)
+            rays[:, FLUX] *= flux / max(summed(comm, [rays[:, FLUX].sum()])[0], 1e-300)
+            blocks.append(rays[rays[:, FLUX] > 0])
     return np.concatenate(blocks)
+
+
+def _arrivals(paths: Paths) -> Array:
+    """The start, direction and flux of the rays that keep to their course, as they make for the first designed face."""
+    paths = paths.where(paths.on_course)
+    return np.column_stack([paths.turn, unit_vectors(paths.first - paths.turn), paths.arriving])

@@ -18,15 +18,13 @@ def paint(stage: Stage) -> Image.Image:
     shades = 0.45 + 0.6 * np.abs(normals @ _LAMP) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
     greys, rays = stage.screen_greys[stage.screen_triangles].mean(1), _ribbons(stage.rays)
     colours = [shades[:, None] * stage.colour, greys[:, None] * np.ones(3), np.tile(stage.ray_colour, (len(rays), 1))]
-    words = np.pad(np.vstack(colours).clip(0, 255).astype(np.uint8), [(0, 0), (0, 1)]).view(np.uint32).ravel()
+    opaque = np.pad(np.vstack(colours).clip(0, 255).astype(np.uint8), [(0, 0), (0, 1)], constant_values=255)
 
     width, height = (_OVERSAMPLING * side for side in stage.size)
     corners = np.concatenate([facets, screen, rays]) * (_OVERSAMPLING, -_OVERSAMPLING, 1) + (0, height, 0)
     canvas = np.full((height, width), 0xFFFFFFFF, np.uint32)
-    _draw(corners, words, canvas, np.full(canvas.shape, -np.inf, np.float32))
-    return (
-        Image.frombuffer("RGBX", (width, height), canvas.data, "raw", "RGBX", 0, 1).reduce(_OVERSAMPLING).convert("RGB")
-    )
+    _draw(corners, opaque.view(np.uint32).ravel(), canvas, np.full(canvas.shape, -np.inf, np.float32))
+    return Image.frombuffer("RGBX", (width, height), canvas, "raw", "RGBX", 0, 1).reduce(_OVERSAMPLING).convert("RGB")
 
 
 def _ribbons(segments: Array) -> Array:

@@ -84,7 +84,7 @@ def _depths(pixels: Array) -> Array:
 
 
 @compiled
-def _distances(pixels: Array) -> Array:
+def _distances(pixels: Array) -> np.ndarray:
     """Of the dark pixels from the light, and of the light ones from the dark."""
     nx, ny = pixels.shape
     far = np.zeros((2, nx, ny), np.float32)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fem_freeform.arrays import Array
-from fem_freeform.tracing.conditions import Conditions
-from fem_freeform.tracing.tracer import Paths, Tracer
+from fem_freeform.tracing.conditions import IDEAL, Conditions
+from fem_freeform.tracing.paths import Paths
+from fem_freeform.tracing.tracer import Tracer
 
 
 def blur_share(tracer: Tracer, conditions: Conditions) -> float:
@@ -28,10 +29,26 @@ def _blur(tracer: Tracer, conditions: Conditions, ends: Callable[[Paths], Array]
     """The diameter of the disc that would move the rays' ends as far as the real source does, at their median."""
     extent = {"source_size", "divergence", "source_rays", "fresnel", "reflectance"}
     real = tracer.paths(4_000, Conditions(**conditions.model_dump(include=extent)))
-    ideal = tracer.ideal_paths_through(real)
+    ideal = _ideal_paths_through(tracer, real)
     moves = np.linalg.norm(ends(real) - ends(ideal), axis=1)
     known = np.isfinite(moves) & ideal.on_course
     if not known.any():
         return np.inf
     # Half of a disc lies within its radius over the square root of two.
     return float(2 * np.sqrt(2) * np.quantile(moves[known], 0.5, weights=real.flux[known], method="inverted_cdf"))
+
+
+def _ideal_paths_through(tracer: Tracer, real: Paths) -> Paths:
+    """In order, the ideal rays that meet the first freeform face where these do; or with a cavity, the exit."""
+    scene, source = tracer.scene, tracer.source(IDEAL)._replace(density=np.empty((0, 0)))
+    rays, outline = scene.incident_rays, scene.source.outline
+    chosen = scene.emitted(rays.coordinates(real.first))
+
+    def recorded() -> Paths:
+        places = np.ascontiguousarray((chosen - outline.low) / outline.size)
+        return tracer.recorded(source._replace(chosen=places), IDEAL, len(chosen))
+
+    for _ in range(12 if scene.has_cavity else 0):
+        with np.errstate(invalid="ignore"):
+            chosen += 0.6 * np.nan_to_num(rays.coordinates(real.last) - rays.coordinates(recorded().last))
+    return recorded()

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
-from fem_freeform.tracing.tracer import Paths
+from fem_freeform.tracing.paths import Paths
 
 # In nm: that of the materials' indices.
 WAVELENGTH = 590.0

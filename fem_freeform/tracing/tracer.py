@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Mask, unit_vectors
+from fem_freeform.arrays import Array
 from fem_freeform.design.scene import Scene
 from fem_freeform.design.validation import require
 from fem_freeform.parallel import share_of, summed, threads, together
@@ -19,6 +19,7 @@ from fem_freeform.tracing.conditions import IDEAL, Conditions, check_conditions
 from fem_freeform.tracing.emission import SourceData, source_data
 from fem_freeform.tracing.figures import BINS, Trace, compared
 from fem_freeform.tracing.follow import FATES, RECORD_SIZE, OpticData, Tally, follow_rays
+from fem_freeform.tracing.paths import Paths
 from fem_freeform.tracing.raster import END_SIZE
 from fem_freeform.tracing.solids import Solids
 from fem_freeform.tracing.targets import target_data
@@ -29,39 +30,8 @@ _OBSTRUCTION_RAYS = 40_000
 _LEGS = ("incoming", "crossing", "outgoing")
 _NO_RECORDS = np.empty((0, RECORD_SIZE))
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Paths:
-    """Rays that get away, a row each.
-
-    Attributes:
-        flux: Their shares of the flux in the source's domain.
-        arriving: The same before the first designed face.
-        on_course: Whether they met just the faces that they were meant to.
-        start: Where they began.
-        entry: Where they met the first face.
-        turn: Where they met the last one before the first designed one, or else the same.
-        first: Where they met the first designed one.
-        last: Where they met the last face.
-        direction: Their direction from there.
-        reach: Their distance on to the target's surface: infinite in a far field, and NaN if they run away from it.
-        place: Where they meet it, as shares of the target's bounding box.
-    """
-
-    flux: Array
-    arriving: Array
-    on_course: Mask
-    start: Array
-    entry: Array
-    turn: Array
-    first: Array
-    last: Array
-    direction: Array
-    reach: Array
-    place: Array
-
-    def where(self, chosen: Mask) -> "Paths":
-        return Paths(**{name: values[chosen] for name, values in vars(self).items()})
+# A source, its number of rays, and its flux as a share of the domain's.
+type Light = tuple[SourceData, int, float]
 
 
 class Obstruction(NamedTuple):
@@ -80,7 +50,7 @@ class Tracer:
     Attributes:
         scene: The source and the target.
         parts: The lens or the mirrors.
-        comm: The ranks that share the rays, which must all call `check`, `trace`, `tallies` and `picture`.
+        comm: The ranks that share the rays, which must all call `check`, `trace`, `tallies`, `picture` and `rows`.
         meshes: For each part, flat facets to trace in place of its true surfaces.
     """
 
@@ -134,22 +104,13 @@ class Tracer:
 
     def paths(self, rays: int, conditions: Conditions = IDEAL) -> Paths:
         """Rays from the source's domain that keep to their course, traced on this rank alone."""
-        paths = self._recorded(self.source(conditions), conditions, rays)
+        paths = self.recorded(self.source(conditions), conditions, rays)
         return paths.where(paths.on_course)
 
-    def ideal_paths_through(self, real: Paths) -> Paths:
-        """In order, the ideal rays that meet the first freeform face where these do; or with a cavity, the exit."""
-        source, rays = self.source(IDEAL)._replace(density=np.empty((0, 0))), self.scene.incident_rays
-        chosen, outline = self.scene.emitted(rays.coordinates(real.first)), self.scene.source.outline
-
-        def recorded() -> Paths:
-            places = np.ascontiguousarray((chosen - outline.low) / outline.size)
-            return self._recorded(source._replace(chosen=places), IDEAL, len(chosen))
-
-        for _ in range(12 if self.scene.has_cavity else 0):
-            with np.errstate(invalid="ignore"):
-                chosen += 0.6 * np.nan_to_num(rays.coordinates(real.last) - rays.coordinates(recorded().last))
-        return recorded()
+    def recorded(self, source: SourceData, conditions: Conditions, rays: int, emitted: float = 1.0) -> Paths:
+        """A row for every ray, even if it has no flux, traced on this rank alone."""
+        paths, flux = self._records(source, conditions, range(rays), rays)
+        return paths.scaled(emitted / (flux or 1))
 
     def ends(self, source: SourceData, conditions: Conditions, us: Array, vs: Array) -> Array:
         """Where the rays of some grids over the source's box land, as `raster` reads that; on this rank alone."""
@@ -163,43 +124,29 @@ class Tracer:
     def outgoing(self, rays: int, conditions: Conditions) -> Paths:
         """All of the lamp's rays that get away, by any route, traced on this rank alone."""
         parts = [
-            self._recorded(source, conditions, count, flux) for source, count, flux in self.lights(rays, conditions)
+            self.recorded(source, conditions, count, flux) for source, count, flux in self.lights(rays, conditions)
         ]
         paths = Paths(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
         return paths.where(paths.flux > 0)
 
-    def departures(self, rays: int, conditions: Conditions) -> Array:
-        """This rank's share of the same, in little memory.
+    def rows(self, light: Light, conditions: Conditions, rows_of: Callable[[Paths], Array]) -> Array:
+        """What is kept of this rank's share of very many rays. The last column is a flux, which is scaled here."""
+        source, rays, flux = light
 
-        Returns:
-            Rows, in single precision, of the last point, the direction and the share of the domain's flux.
-        """
+        def burst(begin: int, end: int) -> tuple[Array, float]:
+            paths, emitted = self._records(source, conditions, range(begin, end), rays)
+            return rows_of(paths), emitted
 
-        def rows_of(paths: Paths) -> Array:
-            return np.column_stack([paths.last, paths.direction, paths.flux])[paths.flux > 0].astype(np.float32)
+        mine = share_of(self.comm, rays)
+        edges = [*range(mine.start, mine.stop, _RECORDED_BURST), mine.stop]
+        with threads(self.comm) as pool:
+            blocks, emitted = zip(*pool.map(burst, edges[:-1], edges[1:]), strict=True)
+        rows = np.concatenate(blocks)
+        rows[:, -1] *= flux / (float(summed(self.comm, [sum(emitted)])[0]) or 1)
+        return rows
 
-        blocks = []
-        for source, count, flux in self.lights(rays, conditions):
-            rows, emitted = self._in_bursts(source, count, conditions, rows_of)
-            rows[:, -1] *= flux / (float(summed(self.comm, [emitted])[0]) or 1)
-            blocks.append(rows)
-        return np.concatenate(blocks)
-
-    def arrivals(self, source: SourceData, rays: int, conditions: Conditions) -> tuple[Array, float]:
-        """This rank's rays that keep to their course, as they make for the first designed face.
-
-        Returns:
-            Rows of their start, direction and flux; and the flux that this rank emitted.
-        """
-
-        def rows_of(paths: Paths) -> Array:
-            paths = paths.where(paths.on_course)
-            return np.column_stack([paths.turn, unit_vectors(paths.first - paths.turn), paths.arriving])
-
-        return self._in_bursts(source, rays, conditions, rows_of)
-
-    def lights(self, rays: int, conditions: Conditions, *, masked: bool = False) -> list[tuple[SourceData, int, float]]:
-        """The source's domain and any rest of the lamp that shines, each with its number of rays and its flux."""
+    def lights(self, rays: int, conditions: Conditions, *, masked: bool = False) -> list[Light]:
+        """The source's domain, and any rest of the lamp that shines."""
         scene, lights = self.scene, [(self.source(conditions), rays, 1.0)]
         if masked or not (np.any(conditions.source_size) or conditions.source_rays) or scene.lamp is None:
             return lights
@@ -232,21 +179,6 @@ class Tracer:
         require(domain.fates.any(), "no ray met the lit part of the source; trace more rays.")
         return domain, rest[0] if rest else None
 
-    def _in_bursts(
-        self, source: SourceData, rays: int, conditions: Conditions, rows_of: Callable[[Paths], Array]
-    ) -> tuple[Array, float]:
-        """What is kept of this rank's rays, whose whole records would not fit in memory; and the flux that they had."""
-
-        def burst(begin: int, end: int) -> tuple[Array, float]:
-            paths, emitted = self._records(source, conditions, range(begin, end), rays)
-            return rows_of(paths), emitted
-
-        mine = share_of(self.comm, rays)
-        edges = [*range(mine.start, mine.stop, _RECORDED_BURST), mine.stop]
-        with threads(self.comm) as pool:
-            rows, fluxes = zip(*pool.map(burst, edges[:-1], edges[1:]), strict=True)
-        return np.concatenate(rows), sum(fluxes)
-
     def _tally(
         self, source: SourceData, conditions: Conditions, rays: int, shape: tuple[int, int], flux: float
     ) -> Tally:
@@ -274,25 +206,11 @@ class Tracer:
         sums = np.zeros(ends[-1])
         return sums, Tally(*(part.reshape(each) for part, each in zip(np.split(sums, ends[:-1]), shapes, strict=True)))
 
-    def _recorded(self, source: SourceData, conditions: Conditions, rays: int, emitted: float = 1.0) -> Paths:
-        paths, flux = self._records(source, conditions, range(rays), rays)
-        scale = emitted / (flux or 1)
-        return replace(paths, flux=scale * paths.flux, arriving=scale * paths.arriving)
-
     def _records(self, source: SourceData, conditions: Conditions, rays: range, count: int) -> tuple[Paths, float]:
         """Some of `count` rays, with their fluxes as emitted; and the sum of those."""
         records, tally = np.zeros((len(rays), RECORD_SIZE)), self._blank((1, 1))[1]
         self._follow(source, conditions, rays, count, tally, records)
-        names = "start", "entry", "turn", "first", "last", "direction"
-        paths = Paths(
-            flux=records[:, 0],
-            on_course=records[:, 1] > 0,
-            reach=records[:, 2],
-            place=records[:, 3:5],
-            arriving=records[:, 5],
-            **dict(zip(names, np.split(records[:, 6:], len(names), 1), strict=True)),
-        )
-        return paths, float(tally.fates[:, 1].sum())
+        return Paths.of(records), float(tally.fates[:, 1].sum())
 
     def _follow(
         self,

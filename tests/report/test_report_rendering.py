@@ -62,6 +62,22 @@ def test_the_fallback_shows_the_lens_the_rays_and_the_screen(painted):
     assert ((red == blue) & (red < 200)).mean() > 0.005
 
 
+def test_the_fallback_shows_whichever_of_two_crossing_squares_is_nearer(stage):
+    square, halves = np.array([(10, 10), (90, 10), (90, 50), (10, 50)], float), np.array([(0, 1, 2), (0, 2, 3)])
+    crossing = stage._replace(
+        size=(100, 80),
+        vertices=np.column_stack([square, square[:, 0] - 30]),
+        triangles=halves,
+        screen_vertices=np.column_stack([square, np.zeros(4)]),
+        screen_triangles=halves,
+        screen_greys=np.full(4, 77.0),
+        rays=np.empty((0, 2, 3)),
+    )
+    pixels, expected = np.asarray(paint(crossing)).astype(int), np.zeros((2, 80, 100), bool)
+    expected[0, 30:70, 10:30] = expected[1, 30:70, 30:90] = True
+    assert np.array_equal([(pixels == 77).all(2), pixels[..., 2] > pixels[..., 0]], expected)
+
+
 def test_a_small_lens_fills_the_picture_though_its_screen_is_far(street):
     stage = stage_of(street)
     assert len(stage.screen_triangles) == 0
