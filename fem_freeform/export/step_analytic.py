@@ -8,7 +8,7 @@ import shapely
 from fem_freeform.arrays import Array, unit_vectors
 from fem_freeform.export.seams import Seam
 from fem_freeform.export.step_file import StepFile, real
-from fem_freeform.part.circles import EXACT, Circle, extent, is_straight
+from fem_freeform.part.circles import EXACT, Circle, diagonal, is_straight
 from fem_freeform.part.loops import PlainSurface
 
 
@@ -48,7 +48,7 @@ def add_plane_panel(file: StepFile, front: Seam, back: Seam) -> Panel | None:
     origin, ruling = back.points[middle], front.points[middle] - back.points[middle]
     normal = unit_vectors(np.cross(back.points[-1] - back.points[0], ruling))
     points = np.concatenate([front.points, back.points])
-    if np.abs((points - origin) @ normal).max() > EXACT * extent(points):
+    if np.abs((points - origin) @ normal).max() > EXACT * diagonal(points):
         return None
     gap = np.abs((np.concatenate([front.checks, back.checks]) - origin) @ normal).max()
     agrees = np.cross(back.points[middle + 1] - origin, ruling) @ normal > 0
@@ -72,7 +72,7 @@ def add_round_panel(file: StepFile, front: Seam, back: Seam) -> Panel | None:
         radii = np.linalg.norm(np.cross(offset, axis), axis=1)
         return float(np.abs((radii - circle.radius) * np.cos(flare) - offset @ axis * np.sin(flare)).max())
 
-    if gap(front.points) > 10 * EXACT * extent(front.points):
+    if gap(front.points) > 10 * EXACT * diagonal(front.points):
         return None
     # Angles start opposite the panel, so that it does not straddle their jump.
     frame = file.placement(circle.center, axis, -outward)

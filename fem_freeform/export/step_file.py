@@ -22,7 +22,8 @@ DATA;
 
 def real(number: float) -> str:
     """A number with all its digits and the decimal point that STEP requires."""
-    return f"{number:.16E}"
+    text = repr(float(number)).upper()
+    return text if "." in text else text.replace("E", ".E")
 
 
 def logical(value: bool) -> str:

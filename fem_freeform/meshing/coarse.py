@@ -27,8 +27,8 @@ def coarse_mesh(ring: Array, nodes: int, refinements: int) -> tuple[Array, Indic
         # Euler's formula: a triangulated disc has 1 + (triangles + rim edges) / 2 nodes.
         ratio = (1 + (len(triangles) * 4**refinements + len(rim) * 2**refinements) / 2) / nodes
         tried.append((abs(np.log(ratio)), points, triangles))
-        # The count moves by whole rows of nodes, so a small mesh cannot come close.
-        if abs(ratio - 1) < max(0.05, 3 / np.sqrt(nodes)):
+        # A small mesh's count moves by whole rows of nodes, and coming closer would take many tries.
+        if abs(ratio - 1) < np.clip(3 / np.sqrt(nodes), 0.05, 0.1):
             break
         size *= np.sqrt(ratio)
     return min(tried, key=lambda attempt: attempt[0])[1:]

@@ -30,7 +30,7 @@ class Circle:
             return None
         offset = np.cross(a @ a * b - b @ b * a, normal) / (2 * normal @ normal)
         circle = cls(points[0] + offset, unit_vectors(normal), float(np.linalg.norm(offset)))
-        return circle if np.abs(circle.nearest(points) - points).max() <= EXACT * extent(points) else None
+        return circle if np.abs(circle.nearest(points) - points).max() <= EXACT * diagonal(points) else None
 
     def outward(self, points: Array) -> Array:
         """Unit vectors from the axis towards the points."""
@@ -42,7 +42,7 @@ class Circle:
         return self.center + self.radius * self.outward(points)
 
 
-def extent(points: Array) -> float:
+def diagonal(points: Array) -> float:
     """The diagonal of the points' bounding box."""
     return float(np.linalg.norm(np.ptp(points, axis=0)))
 
@@ -50,4 +50,4 @@ def extent(points: Array) -> float:
 def is_straight(points: Array) -> bool:
     """Whether points lie on the line from the first to the last."""
     aside = np.cross(points - points[0], unit_vectors(points[-1] - points[0]))
-    return bool(np.abs(aside).max() <= EXACT * extent(points))
+    return bool(np.abs(aside).max() <= EXACT * diagonal(points))

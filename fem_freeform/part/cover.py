@@ -43,7 +43,7 @@ def cover(rings: list[Array], cell: float) -> Cover:
     region, edge = Outline(shapely.Polygon(rings[0], rings[1:])), np.concatenate(rings)
     counts = np.ceil(region.size / cell).astype(int)
     step = region.size / counts
-    # The grid overshoots, so that the rings are not on the hull of what is triangulated, where they are degenerate.
+    # The grid overshoots, so that whole cells lie outside the rings too, and the band has two shores.
     low = region.low - 3 * step
     grid = low[0] + step[0] * np.arange(counts[0] + 7), low[1] + step[1] * np.arange(counts[1] + 7)
     nodes = grid_points(*grid)

@@ -12,6 +12,7 @@ from fem_freeform import limits
 from fem_freeform.arrays import Array, Indices
 from fem_freeform.embree import Tree
 from fem_freeform.errors import DesignError
+from fem_freeform.part.circles import diagonal
 from fem_freeform.part.cover import Cover, cover
 from fem_freeform.part.faces import Band, Cap, Part
 from fem_freeform.part.faceting import Warp
@@ -129,7 +130,7 @@ def _grid(cap: Cap, facets: int, grain: float) -> _Grid:
     # A plane is exact with any facets, and a back that the light does not meet needs fewer.
     share = 1 / 256 if isinstance(cap.surface, PlainSurface) and not cap.surface.bundle.radial else 1
     count = max(facets * share * (1 / 4 if cap.step is None else 1), 8)
-    stretch = np.linalg.norm(np.ptp(cap.loops[0].points, axis=0)) / np.linalg.norm(np.ptp(rings[0], axis=0))
+    stretch = diagonal(cap.loops[0].points) / diagonal(rings[0])
     cell = max(np.sqrt(2 * max(outer - sum(holes), outer / 20) / count), _SMALLEST_CELL * grain / stretch)
     return _Grid(float(cell), warp)
 

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fem_freeform.arrays import extents
 from fem_freeform.errors import NoSuchExportError
 from fem_freeform.export.far_field import NOMINAL_LUMENS, far_field, photometric_axes
 from fem_freeform.export.grid_sag import write_grid_sag
@@ -73,7 +74,7 @@ def _light_writers(kind: str, outcome: Outcome, tracer: Tracer, turn: float) -> 
         np.vstack([working_mesh(part).vertices for part in outcome.parts]),
         photometric_axes(scene),
     )
-    size = np.ptp(vertices @ np.transpose([across, np.cross(nadir, across), nadir]), axis=0)
+    size = extents(vertices @ np.transpose([across, np.cross(nadir, across), nadir]))
     write = partial(
         write_ldt,
         title=title,

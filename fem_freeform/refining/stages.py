@@ -94,7 +94,9 @@ def refined_changes(
     if scene.has_two_faces:
         few = replace(model, rays=rays[:: max(stage.rays // _AIM_RAYS, 1) | 1].copy())
         terms.append(AimTerm(few, _AIM_PRICE / max(few.aim_error(0 * unknowns, lost=0), 1e-18)))
-    return _lowered(layout, model, terms, unknowns, model.gains(unknowns), stage.steps, _ENOUGH, watch)
+    return _lowered(
+        layout, model, terms, unknowns, model.gains(unknowns), steps=stage.steps, enough=_ENOUGH, watch=watch
+    )
 
 
 def aimed_layout(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm) -> Layout:
@@ -104,7 +106,7 @@ def aimed_layout(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm) -> L
         model = Model(sheets=layout.sheets, spans=layout.spans(times), target=target_data(scene), rays=mine, comm=comm)
         terms: list[Term] = [AimTerm(model, 1 / rays[:, FLUX].sum(), lost=1)]
         gains = np.full(len(changes), 0.3)
-        changes = _lowered(layout, model, terms, _joined(changes, model), gains, 40, 1e-5, lambda _: None)
+        changes = _lowered(layout, model, terms, _joined(changes, model), gains, steps=40, enough=1e-5)
     return replace(layout, sheets=changed(layout, changes))
 
 
@@ -129,9 +131,10 @@ def _lowered(
     terms: list[Term],
     unknowns: Array,
     gains: Array,
+    *,
     steps: int,
     enough: float,
-    watch: Callable[[float], None],
+    watch: Callable[[float], None] = lambda merit: None,
 ) -> list[Array]:
     springs = (anchor_spring(model, k, place) for k, place in enumerate(layout.anchors) if place is not None)
     terms = [*terms, QuadraticTerm(sparse.csr_array(sum(springs, _SMOOTHNESS * derivative_squares(model, gains, 3))))]
@@ -148,16 +151,16 @@ def _lowered(
 def _real_rays(tracer: Tracer, count: int) -> Array:
     """This rank's share of the lamp's rays, behind any collimator. They are not those that judge the result."""
     blocks, comm, conditions = [], tracer.comm, built_conditions(tracer.scene)
-    for source, launched, flux in tracer.lights(count, conditions):
-        fresh = source._replace(seed=1)
+    for light in tracer.lights(count, conditions):
+        light = light._replace(source=light.source._replace(seed=1))
         if tracer.scene.collimator:
-            rays = tracer.rows((fresh, launched, flux), conditions, _arrivals)
+            rays = tracer.rows(light, conditions, _arrivals)
             blocks.append(np.pad(rays, [(0, 0), (0, RAY_SIZE - rays.shape[1])]))
         else:
-            mine = share_of(comm, launched)
+            mine = share_of(comm, light.rays)
             rays = np.zeros((mine.stop - mine.start, RAY_SIZE))
-            emit_rows(fresh, mine.start, launched, rays)
-            rays[:, FLUX] *= flux / max(summed(comm, [rays[:, FLUX].sum()])[0], 1e-300)
+            emit_rows(light.source, mine.start, light.rays, rays)
+            rays[:, FLUX] *= light.flux / max(summed(comm, [rays[:, FLUX].sum()])[0], 1e-300)
             blocks.append(rays[rays[:, FLUX] > 0])
     return np.concatenate(blocks)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, grid_points, grid_triangles
+from fem_freeform.arrays import Array, Indices, extents, grid_points, grid_triangles
 from fem_freeform.design.outline import Outline
 from fem_freeform.design.scene import Scene
 from fem_freeform.part.mesh import mesh_of
@@ -49,7 +49,7 @@ def lay_out(dossier: Dossier) -> Layout:
     centre, target = scene.source.outline.center, scene.target.outline
     start, first = scene.source_points(centre), scene.first_vertex
     last = scene.aim_points(target.center) if scene.has_two_faces else first
-    size = float(np.ptp(np.vstack([start, first, last, *(part.vertices for part in parts)]), axis=0).max())
+    size = float(extents(np.vstack([start, first, last, *(part.vertices for part in parts)])).max())
     if scene.design.target.type == "far":
         reach = np.full(len(paths.flux), 1.5 * size)
         end = last + 1.5 * size * scene.target_rays.directions(target.center)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from fem_freeform.arrays import Array, Mask, grid_points, grid_triangles
+from fem_freeform.arrays import Array, Mask, bounds, extents, grid_points, grid_triangles
 from fem_freeform.part.faces import Cap
 from fem_freeform.surface.freeform import Freeform
 from fem_freeform.surface.sampling import interpolate_on_grid, locate
@@ -57,7 +57,7 @@ def _over_plan(face: Freeform, frame: Array) -> tuple[Array, Mask, Array]:
     points, cells = face.spline.on_grid(us, vs).reshape(-1, 3) @ frame.T, grid_triangles(_SAMPLES, _SAMPLES)
     cells = cells[aperture.holds(grid_points(us, vs).reshape(-1, 2)[cells].mean(1))]
     used = points[cells.ravel(), :2] if len(cells) else points[:, :2]
-    low, size = used.min(0), np.maximum(np.ptp(used, axis=0), 1e-9)
+    low, size = bounds(used)[0], np.maximum(extents(used), 1e-9)
     counts = np.maximum(np.rint(_PIXELS * size / size.max()), 8)
     xs, ys = (low[k] + size[k] * (np.arange(counts[k]) + 0.5) / counts[k] for k in (0, 1))
     heights = interpolate_on_grid(points[:, :2], cells, points[:, 2:], xs, ys)[..., 0]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_freeform.arrays import Array, Indices, bounds, joined_meshes, unit_vectors
+from fem_freeform.arrays import Array, Indices, bounds, extents, joined_meshes, unit_vectors
 from fem_freeform.report.layout import Layout, Shape, covering, spread_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.tracing.figures import Trace
@@ -48,7 +48,7 @@ class Stage(NamedTuple):
 def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     """Frame the parts, with as much of the source and the target as leaves them large enough to see."""
     scene, parts = layout.scene, Shape(*joined_meshes(layout.parts))
-    size = float(np.ptp(parts.vertices, axis=0).max()) if layout.parts else layout.size
+    size = float(extents(parts.vertices).max()) if layout.parts else layout.size
     rays = layout.rays[spread_out(layout.rays[:, 3], _RAYS)]
     screen, greys = Shape(np.zeros((0, 3)), np.zeros((0, 3), int)), np.zeros(0)
     width = 0 if scene.target_rays.radial else scene.target.outline.size.max()

@@ -61,7 +61,8 @@ def sharpen(heights: Heights, chart: Chart, rays: Array, comm: MPI.Comm, cutter:
             for stride, steps in schedule + _AROUND_THE_BALL * is_hindered:
                 misfit = misfit_for(bins * change.size / stride**2)
                 hollows = Hollows(changed(face_of(), change), cutter) if cutter else None
-                value, change = _Level(heights.fit, misfit, hollows, rows, change, stride, comm, pool).lowered(steps)
+                level = _Level(heights.fit, misfit, hollows, rows, start=change, stride=stride, comm=comm, pool=pool)
+                value, change = level.lowered(steps)
             found.append((value, change))
     heights.coefficients += min(found, key=lambda each: each[0])[1]
 
@@ -111,6 +112,7 @@ class _Level:
         misfit: Misfit,
         hollows: Hollows | None,
         rows: Array,
+        *,
         start: Array,
         stride: int,
         comm: MPI.Comm,

@@ -7,7 +7,7 @@ import numpy as np
 from fem_freeform.arrays import Array
 from fem_freeform.tracing.conditions import IDEAL, Conditions
 from fem_freeform.tracing.paths import Paths
-from fem_freeform.tracing.tracer import Tracer
+from fem_freeform.tracing.tracer import Light, Tracer
 
 
 def blur_share(tracer: Tracer, conditions: Conditions) -> float:
@@ -46,7 +46,7 @@ def _ideal_paths_through(tracer: Tracer, real: Paths) -> Paths:
 
     def recorded() -> Paths:
         places = np.ascontiguousarray((chosen - outline.low) / outline.size)
-        return tracer.recorded(source._replace(chosen=places), IDEAL, len(chosen))
+        return tracer.recorded(Light(source._replace(chosen=places), len(chosen), 1.0), IDEAL)
 
     for _ in range(12 if scene.has_cavity else 0):
         with np.errstate(invalid="ignore"):

@@ -10,7 +10,7 @@ from fem_freeform.arrays import Array, Mask
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Paths:
-    """Rays that get away, a row each.
+    """Rays, a row each. One that does not get away has no flux.
 
     Attributes:
         flux: Their shares of the flux in the source's domain.
@@ -50,6 +50,10 @@ class Paths:
             arriving=records[:, 5],
             **dict(zip(names, np.split(records[:, 6:], len(names), 1), strict=True)),
         )
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
 
     def where(self, chosen: Mask) -> "Paths":
         return Paths(**{name: values[chosen] for name, values in vars(self).items()})

@@ -30,8 +30,13 @@ _OBSTRUCTION_RAYS = 40_000
 _LEGS = ("incoming", "crossing", "outgoing")
 _NO_RECORDS = np.empty((0, RECORD_SIZE))
 
-# A source, its number of rays, and its flux as a share of the domain's.
-type Light = tuple[SourceData, int, float]
+
+class Light(NamedTuple):
+    """A source, its number of rays, and its flux as a share of the domain's."""
+
+    source: SourceData
+    rays: int
+    flux: float
 
 
 class Obstruction(NamedTuple):
@@ -104,13 +109,13 @@ class Tracer:
 
     def paths(self, rays: int, conditions: Conditions = IDEAL) -> Paths:
         """Rays from the source's domain that keep to their course, traced on this rank alone."""
-        paths = self.recorded(self.source(conditions), conditions, rays)
+        paths = self.recorded(Light(self.source(conditions), rays, 1.0), conditions)
         return paths.where(paths.on_course)
 
-    def recorded(self, source: SourceData, conditions: Conditions, rays: int, emitted: float = 1.0) -> Paths:
+    def recorded(self, light: Light, conditions: Conditions) -> Paths:
         """A row for every ray, even if it has no flux, traced on this rank alone."""
-        paths, flux = self._records(source, conditions, range(rays), rays)
-        return paths.scaled(emitted / (flux or 1))
+        paths, emitted = self._records(light, conditions, range(light.rays))
+        return paths.scaled(light.flux / (emitted or 1))
 
     def ends(self, source: SourceData, conditions: Conditions, us: Array, vs: Array) -> Array:
         """Where the rays of some grids over the source's box land, as `raster` reads that; on this rank alone."""
@@ -123,35 +128,32 @@ class Tracer:
 
     def outgoing(self, rays: int, conditions: Conditions) -> Paths:
         """All of the lamp's rays that get away, by any route, traced on this rank alone."""
-        parts = [
-            self.recorded(source, conditions, count, flux) for source, count, flux in self.lights(rays, conditions)
-        ]
-        paths = Paths(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+        paths = Paths.joined([self.recorded(light, conditions) for light in self.lights(rays, conditions)])
         return paths.where(paths.flux > 0)
 
     def rows(self, light: Light, conditions: Conditions, rows_of: Callable[[Paths], Array]) -> Array:
         """What is kept of this rank's share of very many rays. The last column is a flux, which is scaled here."""
-        source, rays, flux = light
 
         def burst(begin: int, end: int) -> tuple[Array, float]:
-            paths, emitted = self._records(source, conditions, range(begin, end), rays)
+            paths, emitted = self._records(light, conditions, range(begin, end))
             return rows_of(paths), emitted
 
-        mine = share_of(self.comm, rays)
+        mine = share_of(self.comm, light.rays)
         edges = [*range(mine.start, mine.stop, _RECORDED_BURST), mine.stop]
         with threads(self.comm) as pool:
             blocks, emitted = zip(*pool.map(burst, edges[:-1], edges[1:]), strict=True)
         rows = np.concatenate(blocks)
-        rows[:, -1] *= flux / (float(summed(self.comm, [sum(emitted)])[0]) or 1)
+        rows[:, -1] *= light.flux / (float(summed(self.comm, [sum(emitted)])[0]) or 1)
         return rows
 
     def lights(self, rays: int, conditions: Conditions, *, masked: bool = False) -> list[Light]:
         """The source's domain, and any rest of the lamp that shines."""
-        scene, lights = self.scene, [(self.source(conditions), rays, 1.0)]
+        scene, lights = self.scene, [Light(self.source(conditions), rays, 1.0)]
         if masked or not (np.any(conditions.source_size) or conditions.source_rays) or scene.lamp is None:
             return lights
         share = max(scene.lamp.total / scene.source.total - 1, 0.0)
-        return [*lights, (self.source(conditions, within=False), int(rays * np.clip(np.sqrt(share), 0.25, 1)), share)]
+        rays = int(rays * np.clip(np.sqrt(share), 0.25, 1))
+        return [*lights, Light(self.source(conditions, within=False), rays, share)]
 
     def pixels(self, detail: int) -> tuple[int, int]:
         """A whole number for each bin, and more across a line."""
@@ -172,17 +174,13 @@ class Tracer:
     ) -> tuple[Tally, Tally | None]:
         """Of the light in the source's domain, and of any rest of the lamp."""
         self.check(conditions)
-        domain, *rest = (
-            self._tally(source, conditions, count, shape, flux)
-            for source, count, flux in self.lights(rays, conditions, masked=masked)
-        )
+        domain, *rest = (self._tally(each, conditions, shape) for each in self.lights(rays, conditions, masked=masked))
         require(domain.fates.any(), "no ray met the lit part of the source; trace more rays.")
         return domain, rest[0] if rest else None
 
-    def _tally(
-        self, source: SourceData, conditions: Conditions, rays: int, shape: tuple[int, int], flux: float
-    ) -> Tally:
+    def _tally(self, light: Light, conditions: Conditions, shape: tuple[int, int]) -> Tally:
         """Trace on all ranks, and scale the sums to the flux that is emitted."""
+        source, rays, flux = light
 
         def trace_burst(begin: int, end: int) -> Array:
             sums, tally = self._blank(shape)
@@ -206,10 +204,10 @@ class Tracer:
         sums = np.zeros(ends[-1])
         return sums, Tally(*(part.reshape(each) for part, each in zip(np.split(sums, ends[:-1]), shapes, strict=True)))
 
-    def _records(self, source: SourceData, conditions: Conditions, rays: range, count: int) -> tuple[Paths, float]:
-        """Some of `count` rays, with their fluxes as emitted; and the sum of those."""
+    def _records(self, light: Light, conditions: Conditions, rays: range) -> tuple[Paths, float]:
+        """Some of the light's rays, with their fluxes as emitted; and the sum of those."""
         records, tally = np.zeros((len(rays), RECORD_SIZE)), self._blank((1, 1))[1]
-        self._follow(source, conditions, rays, count, tally, records)
+        self._follow(light.source, conditions, rays, light.rays, tally, records)
         return Paths.of(records), float(tally.fates[:, 1].sum())
 
     def _follow(
