@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_freeform.arrays import Array, grid_points, unit_vectors
-from fem_freeform.refining.model import Model
+from fem_freeform.refining.model import RayModel
 from fem_freeform.refining.sheets import Sheet
 
 _ORDERS = ((0, 0), (1, 0), (0, 1))
@@ -21,7 +21,7 @@ type Rule = Callable[[Array, Array], Array]
 class Guards:
     """The mean square of the violations of some rules, on a grid over sheets that share one rectangle."""
 
-    def __init__(self, model: Model, rules: list[Rule]) -> None:
+    def __init__(self, model: RayModel, rules: list[Rule]) -> None:
         last = model.sheets[-1]
         lines = last.lines(tuple(np.maximum(np.multiply(model.spans[-1], 3), _LEAST_SAMPLES)))
         places = grid_points(*lines).reshape(-1, 2)
@@ -119,7 +119,7 @@ class Thick:
         return 1 - (np.exp(local[-1, 0]) - inner) / self.least
 
 
-def anchor_spring(model: Model, index: int, place: Array) -> sparse.csr_array:
+def anchor_spring(model: RayModel, index: int, place: Array) -> sparse.csr_array:
     """The matrix of a stiff spring that keeps a sheet's height at one place."""
     sheet = model.sheets[index]
     row = np.zeros((1, model.firsts[-1]))

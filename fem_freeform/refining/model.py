@@ -30,7 +30,7 @@ def behind(sheet: Sheet, rays: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Model:
+class RayModel:
     """The unknowns are one vector: for each sheet in turn, the coefficients of a spline that is added to it.
 
     Attributes:

@@ -17,7 +17,7 @@ from fem_freeform.refining.course import FLUX, RAY_SIZE
 from fem_freeform.refining.descent import descend
 from fem_freeform.refining.guards import Guards, anchor_spring
 from fem_freeform.refining.layouts import Layout, fixed_entrance
-from fem_freeform.refining.model import Model, behind
+from fem_freeform.refining.model import RayModel, behind
 from fem_freeform.refining.sheets import Sheet, respanned
 from fem_freeform.refining.terms import AimTerm, LightTerm, QuadraticTerm, Term, derivative_squares
 from fem_freeform.tracing.conditions import built_conditions
@@ -80,7 +80,7 @@ def refined_changes(
     rays = _real_rays(tracer, stage.rays)
     if entrance := fixed_entrance(scene, tracer.parts):
         rays = behind(entrance, rays)
-    model = Model(
+    model = RayModel(
         sheets=layout.sheets, spans=layout.spans(stage.times), target=target_data(scene), rays=rays, comm=comm
     )
     unknowns = _joined(changes, model)
@@ -103,7 +103,9 @@ def aimed_layout(layout: Layout, scene: Scene, rays: Array, comm: MPI.Comm) -> L
     """The layout, with its sheets shaped to send these rays in their wanted directions."""
     changes, mine = no_changes(layout), rays[share_of(comm, len(rays))]
     for times in 1, 2:
-        model = Model(sheets=layout.sheets, spans=layout.spans(times), target=target_data(scene), rays=mine, comm=comm)
+        model = RayModel(
+            sheets=layout.sheets, spans=layout.spans(times), target=target_data(scene), rays=mine, comm=comm
+        )
         terms: list[Term] = [AimTerm(model, 1 / rays[:, FLUX].sum(), lost=1)]
         gains = np.full(len(changes), 0.3)
         changes = _lowered(layout, model, terms, _joined(changes, model), gains, steps=40, enough=1e-5)
@@ -119,7 +121,7 @@ def changed(layout: Layout, changes: list[Array]) -> tuple[Sheet, ...]:
     return layout.settled(tuple(sheet.moved(change) for sheet, change in zip(layout.sheets, changes, strict=True)))
 
 
-def _joined(changes: list[Array], model: Model) -> Array:
+def _joined(changes: list[Array], model: RayModel) -> Array:
     return np.concatenate(
         [respanned(change, spans).ravel() for change, spans in zip(changes, model.spans, strict=True)]
     )
@@ -127,7 +129,7 @@ def _joined(changes: list[Array], model: Model) -> Array:
 
 def _lowered(
     layout: Layout,
-    model: Model,
+    model: RayModel,
     terms: list[Term],
     unknowns: Array,
     gains: Array,

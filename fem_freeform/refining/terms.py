@@ -10,7 +10,7 @@ from fem_freeform.arrays import Array, filled_from_nearest, grid_points
 from fem_freeform.design.density import Density, resample
 from fem_freeform.parallel import share_of, summed, thread_count, threads
 from fem_freeform.refining import sums
-from fem_freeform.refining.model import Model
+from fem_freeform.refining.model import RayModel
 from fem_freeform.refining.sheets import differences
 
 # Differences below this share of the mean light count as squares, which makes the error differentiable.
@@ -35,7 +35,7 @@ def merit(error_inside: float, efficiency: float, price: float) -> float:
 class LightTerm:
     """`merit`, on soft bins."""
 
-    def __init__(self, model: Model, target: Density, bins: tuple[int, int], price: float, strays: Array) -> None:
+    def __init__(self, model: RayModel, target: Density, bins: tuple[int, int], price: float, strays: Array) -> None:
         """`strays` are rows of x, y and flux, as a ray's results begin: light that lands without keeping its course."""
         self._model, self._price, self._shape = model, price, (bins[0] + 2 * sums.MARGIN, bins[1] + 2 * sums.MARGIN)
         # A soft rim makes the landed flux differentiable. The wanted light is continued across it, and softened alike.
@@ -86,9 +86,9 @@ class LightTerm:
 
 @dataclass(frozen=True)
 class AimTerm:
-    """A weight times `Model.aim_error`."""
+    """A weight times `RayModel.aim_error`."""
 
-    model: Model
+    model: RayModel
     weight: float
     lost: float = 0.0
 
@@ -113,7 +113,7 @@ class QuadraticTerm:
         return 2 * self.matrix @ unknowns, 2 * self.matrix
 
 
-def derivative_squares(model: Model, gains: Array, order: int) -> sparse.csr_array:
+def derivative_squares(model: RayModel, gains: Array, order: int) -> sparse.csr_array:
     """The matrix of the mean square of the changes' derivatives, on sheets and a target of unit size.
 
     Those of order 1 move the rays, those of order 2 change the light, and those of order 3 make it uneven.

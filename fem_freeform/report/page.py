@@ -15,14 +15,14 @@ from fem_freeform.proof.dossier import Dossier
 from fem_freeform.report import quantities, rows
 from fem_freeform.report.account import account_chart
 from fem_freeform.report.charts import convergence_chart
-from fem_freeform.report.layout import Layout, lay_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.report.mapped_mesh import grid_on_source, grid_on_target
 from fem_freeform.report.profiles import beam_chart, profiles
 from fem_freeform.report.relief_map import relief_map
 from fem_freeform.report.rendering import Renderer, painter, rendering
+from fem_freeform.report.scenery import Scenery, scenery_of
+from fem_freeform.report.shot import frame_shot
 from fem_freeform.report.sketch import sketch
-from fem_freeform.report.stage import set_stage
 from fem_freeform.tracing.figures import BINS
 from fem_freeform.tracing.reality import TOLERATED_ERROR
 
@@ -32,16 +32,16 @@ _LARGEST_PNG = 300_000
 
 def write_report(path: Path, dossier: Dossier, renderer: Renderer | None = None) -> None:
     """Write the page. It calls nothing of MPI's, so one rank may run it in a thread."""
-    exposure, layout = Exposure(dossier.outcome.scene), lay_out(dossier)
-    stage = set_stage(layout, exposure, dossier.leading)
-    with rendering(stage, painter if is_draft(dossier.outcome.scene.design.solver) else renderer) as picture:
-        template, content = _template(), _content(dossier, exposure, layout)
-        page = template.render(content, view=_embedded(picture()), shows_screen=len(stage.screen_triangles) > 0)
+    exposure, scenery = Exposure(dossier.outcome.scene), scenery_of(dossier)
+    shot = frame_shot(scenery, exposure, dossier.leading)
+    with rendering(shot, painter if is_draft(dossier.outcome.scene.design.solver) else renderer) as picture:
+        template, content = _template(), _content(dossier, exposure, scenery)
+        page = template.render(content, view=_embedded(picture()), shows_screen=len(shot.screen_triangles) > 0)
     # A file's name, which becomes the design's, may hold bytes that are no text.
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, Any]:
+def _content(dossier: Dossier, exposure: Exposure, scenery: Scenery) -> dict[str, Any]:
     outcome, scene, reality = dossier.outcome, dossier.outcome.scene, dossier.reality
     shown = dossier.leading
     difference, difference_limit = exposure.difference(shown)
@@ -74,7 +74,7 @@ def _content(dossier: Dossier, exposure: Exposure, layout: Layout) -> dict[str, 
             "etendue": rows.etendue_rows(dossier),
             "tolerances": rows.tolerance_rows(scene, reality),
         },
-        "sketch": sketch(layout),
+        "sketch": sketch(scenery),
         "setup": rows.setup_rows(scene),
         "parts": rows.part_tables(dossier),
         "reliefs": [

@@ -4,23 +4,23 @@ import numpy as np
 from PIL import Image
 
 from fem_freeform.arrays import Array, Indices, compiled_in_place, unit_vectors
-from fem_freeform.report.stage import Stage
+from fem_freeform.report.shot import Shot
 
 _LAMP = np.array([-0.35, 0.55, 0.76])
 _RAY_WIDTH = 1.5
 _OVERSAMPLING = 2
 
 
-def paint(stage: Stage) -> Image.Image:
-    """Draw a stage without OpenGL."""
-    facets, screen = stage.vertices[stage.triangles], stage.screen_vertices[stage.screen_triangles]
+def paint(shot: Shot) -> Image.Image:
+    """Draw a shot without OpenGL."""
+    facets, screen = shot.vertices[shot.triangles], shot.screen_vertices[shot.screen_triangles]
     normals = np.cross(facets[:, 1] - facets[:, 0], facets[:, 2] - facets[:, 0])
     shades = 0.45 + 0.6 * np.abs(normals @ _LAMP) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
-    greys, rays = stage.screen_greys[stage.screen_triangles].mean(1), _ribbons(stage.rays)
-    colours = [shades[:, None] * stage.colour, greys[:, None] * np.ones(3), np.tile(stage.ray_colour, (len(rays), 1))]
+    greys, rays = shot.screen_greys[shot.screen_triangles].mean(1), _ribbons(shot.rays)
+    colours = [shades[:, None] * shot.colour, greys[:, None] * np.ones(3), np.tile(shot.ray_colour, (len(rays), 1))]
     opaque = np.pad(np.vstack(colours).clip(0, 255).astype(np.uint8), [(0, 0), (0, 1)], constant_values=255)
 
-    width, height = (_OVERSAMPLING * side for side in stage.size)
+    width, height = (_OVERSAMPLING * side for side in shot.size)
     corners = np.concatenate([facets, screen, rays]) * (_OVERSAMPLING, -_OVERSAMPLING, 1) + (0, height, 0)
     canvas = np.full((height, width), 0xFFFFFFFF, np.uint32)
     _draw(corners, opaque.view(np.uint32).ravel(), canvas, np.full(canvas.shape, -np.inf, np.float32))

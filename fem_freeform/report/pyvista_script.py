@@ -1,4 +1,4 @@
-"""Renders stage.npz, the fields of a `Stage`, to picture.npy. It runs as a script, apart from the package."""
+"""Renders shot.npz, the fields of a `Shot`, to picture.npy. It runs as a script, apart from the package."""
 
 import os
 import sys
@@ -14,16 +14,16 @@ def render() -> None:
     import pyvista
 
     plotter = pyvista.Plotter(off_screen=True, lighting="light kit")
-    # The parent closes this stream once the stage is written.
+    # The parent closes this stream once the shot is written.
     sys.stdin.read()
-    stage = dict(np.load("stage.npz"))
-    plotter.window_size = width, height = stage["size"].tolist()
+    shot = dict(np.load("shot.npz"))
+    plotter.window_size = width, height = shot["size"].tolist()
     plotter.set_background("white")
-    if len(stage["triangles"]):
+    if len(shot["triangles"]):
         plotter.add_mesh(
-            pyvista.PolyData.from_regular_faces(stage["vertices"], stage["triangles"]),
-            color=stage["colour"].tolist(),
-            opacity=float(stage["opacity"]),
+            pyvista.PolyData.from_regular_faces(shot["vertices"], shot["triangles"]),
+            color=shot["colour"].tolist(),
+            opacity=float(shot["opacity"]),
             smooth_shading=True,
             split_sharp_edges=True,
             ambient=0.35,
@@ -31,13 +31,13 @@ def render() -> None:
             specular=0.5,
             specular_power=30,
         )
-    if len(stage["screen_triangles"]):
-        screen = pyvista.PolyData.from_regular_faces(stage["screen_vertices"], stage["screen_triangles"])
-        greys = np.repeat(stage["screen_greys"][:, None], 3, 1).astype(np.uint8)
+    if len(shot["screen_triangles"]):
+        screen = pyvista.PolyData.from_regular_faces(shot["screen_vertices"], shot["screen_triangles"])
+        greys = np.repeat(shot["screen_greys"][:, None], 3, 1).astype(np.uint8)
         plotter.add_mesh(screen, scalars=greys, rgb=True, lighting=False)
-    if len(stage["rays"]):
-        rays = pyvista.line_segments_from_points(stage["rays"].reshape(-1, 3))
-        plotter.add_mesh(rays, color=stage["ray_colour"].tolist(), line_width=1.4, lighting=False)
+    if len(shot["rays"]):
+        rays = pyvista.line_segments_from_points(shot["rays"].reshape(-1, 3))
+        plotter.add_mesh(rays, color=shot["ray_colour"].tolist(), line_width=1.4, lighting=False)
     middle = (width / 2, height / 2)
     plotter.camera_position = [(*middle, 10 * width), (*middle, 0), (0, 1, 0)]
     plotter.camera.parallel_projection, plotter.camera.parallel_scale = True, height / 2

@@ -1,4 +1,4 @@
-"""Rendering a stage with PyVista in a child process, since VTK may crash or hang where there is no OpenGL."""
+"""Rendering a shot with PyVista in a child process, since VTK may crash or hang where there is no OpenGL."""
 
 import os
 import subprocess
@@ -18,19 +18,19 @@ from fem_freeform.design.schema import Solver, is_draft
 
 # The child is started before the rest of the package is imported, to load beside it.
 if TYPE_CHECKING:
-    from fem_freeform.report.stage import Stage
+    from fem_freeform.report.shot import Shot
 
 SCRIPT = Path(__file__).with_name("pyvista_script.py")
 TIME_LIMIT = 20.0
 # With these, a library in the child could take itself for one of the job's ranks.
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "HYDRA", "HYDI_", "OMPI_", "MPI", "I_MPI_")
 
-type Renderer = Callable[[Stage], Callable[[], Image.Image]]
+type Renderer = Callable[[Shot], Callable[[], Image.Image]]
 
 
 @contextmanager
 def renderer() -> Iterator[Renderer]:
-    """Start a child that loads PyVista and then waits for one stage, so that its start-up can overlap other work."""
+    """Start a child that loads PyVista and then waits for one shot, so that its start-up can overlap other work."""
     child = None
     with ExitStack() as stack:
         with suppress(OSError):
@@ -38,31 +38,31 @@ def renderer() -> Iterator[Renderer]:
             child = stack.enter_context(_start(folder))
             stack.callback(child.kill)
 
-        def begin(stage: "Stage") -> Callable[[], Image.Image]:
+        def begin(shot: "Shot") -> Callable[[], Image.Image]:
             deadline = time.monotonic() + TIME_LIMIT
             if child and child.stdin:
                 with suppress(OSError):
-                    np.savez(folder / "stage.npz", **stage._asdict())
+                    np.savez(folder / "shot.npz", **shot._asdict())
                 child.stdin.close()
-            return partial(picture, stage, deadline)
+            return partial(picture, shot, deadline)
 
-        def picture(stage: "Stage", deadline: float) -> Image.Image:
+        def picture(shot: "Shot", deadline: float) -> Image.Image:
             with suppress(OSError, ValueError, EOFError, subprocess.TimeoutExpired):
                 if child and child.wait(max(deadline - time.monotonic(), 0)) == 0:
                     pixels = np.load(folder / "picture.npy")
                     # A broken driver can return a blank picture with no complaint.
                     if pixels.min() < 250 and pixels.max() > 5:
-                        return Image.fromarray(pixels).resize(stage.size, Image.Resampling.BOX)
-            return painter(stage)()
+                        return Image.fromarray(pixels).resize(shot.size, Image.Resampling.BOX)
+            return painter(shot)()
 
         yield begin
 
 
-def painter(stage: "Stage") -> Callable[[], Image.Image]:
+def painter(shot: "Shot") -> Callable[[], Image.Image]:
     """A plainer `Renderer`, which has nothing to load."""
     from fem_freeform.report.painter import paint
 
-    return partial(paint, stage)
+    return partial(paint, shot)
 
 
 def early_renderer(solver: Solver, ranks: int) -> AbstractContextManager[Renderer | None]:
@@ -71,10 +71,10 @@ def early_renderer(solver: Solver, ranks: int) -> AbstractContextManager[Rendere
 
 
 @contextmanager
-def rendering(stage: "Stage", ready: Renderer | None = None) -> Iterator[Callable[[], Image.Image]]:
+def rendering(shot: "Shot", ready: Renderer | None = None) -> Iterator[Callable[[], Image.Image]]:
     """Start to render, and give a function that waits for the picture, or paints it if the child fails."""
     with nullcontext(ready) if ready else renderer() as begin:
-        yield begin(stage)
+        yield begin(shot)
 
 
 def _start(folder: Path) -> subprocess.Popen[bytes]:

@@ -7,8 +7,8 @@ import shapely
 
 from fem_freeform.arrays import Array
 from fem_freeform.report.drawing import Drawing
-from fem_freeform.report.layout import Layout, Shape, spread_out
 from fem_freeform.report.quantities import length
+from fem_freeform.report.scenery import Scenery, Shape, spread_out
 
 _WIDTH, _TALLEST = 560, 360
 # Room for the labels, to the sides and above and below.
@@ -21,16 +21,16 @@ _LETTER = np.array([9.0, 22.0])
 _TARGET_NAMES = {"near": "screen", "far": "far field", "parallel": "output beam", "point": "focus"}
 
 
-def sketch(layout: Layout) -> Drawing:
+def sketch(scenery: Scenery) -> Drawing:
     """A section along z, which runs to the right."""
-    scene, frame = layout.scene, np.array([[0, 0, 1], -layout.side, np.cross([0, 0, 1], layout.side)])
-    screen = _screen(layout)
-    nearer, is_to_scale = _bringing_nearer(layout, screen)
-    rays, axis, screen = _fan(layout, frame), layout.axis.copy(), nearer(screen)
+    scene, frame = scenery.scene, np.array([[0, 0, 1], -scenery.side, np.cross([0, 0, 1], scenery.side)])
+    screen = _screen(scenery)
+    nearer, is_to_scale = _bringing_nearer(scenery, screen)
+    rays, axis, screen = _fan(scenery, frame), scenery.axis.copy(), nearer(screen)
     rays[:, -1], axis[3] = nearer(rays[:, -1]), nearer(axis[3])
 
-    everything = np.vstack([axis, screen, *rays, *(part.vertices for part in layout.parts)]) @ frame[:2].T
-    low, extent = everything.min(0), np.maximum(np.ptp(everything, axis=0), 1e-3 * layout.size)
+    everything = np.vstack([axis, screen, *rays, *(part.vertices for part in scenery.parts)]) @ frame[:2].T
+    low, extent = everything.min(0), np.maximum(np.ptp(everything, axis=0), 1e-3 * scenery.size)
     scale = min((_WIDTH - 2 * _PADDING[0]) / extent[0], _TALLEST / extent[1])
     caption = "From the side, with z to the right. "
     caption += "To scale." if is_to_scale else "Not to scale: the target is drawn nearer than it is."
@@ -39,7 +39,7 @@ def sketch(layout: Layout) -> Drawing:
     def place(points: Array) -> Array:
         return (points @ frame[:2].T - low - extent / 2) * scale + (sheet.width / 2, sheet.height / 2)
 
-    for part in layout.parts:
+    for part in scenery.parts:
         sheet.draw("glass" if scene.is_lens else "metal", *map(place, _section(part, frame[2])))
     sheet.draw("ray", *place(rays))
     if len(screen):
@@ -48,13 +48,13 @@ def sketch(layout: Layout) -> Drawing:
     sheet.draw("measure", place(axis))
     stops = place(axis[:3] if scene.design.target.type == "far" else axis)
     sheet.draw("stop", *([stop, stop] for stop in stops))
-    _annotate(sheet, layout, place(axis), place(screen), [place(part.vertices) for part in layout.parts])
+    _annotate(sheet, scenery, place(axis), place(screen), [place(part.vertices) for part in scenery.parts])
     return sheet
 
 
-def _screen(layout: Layout) -> Array:
+def _screen(scenery: Scenery) -> Array:
     """Points of the screen, or of the plane on which an output beam is measured."""
-    scene, rim = layout.scene, layout.scene.target.outline.rim(64)
+    scene, rim = scenery.scene, scenery.scene.target.outline.rim(64)
     if scene.target_rays.radial:
         return np.zeros((0, 3))
     if scene.has_two_faces:
@@ -62,20 +62,20 @@ def _screen(layout: Layout) -> Array:
     return scene.aim_points(np.vstack([rim, scene.target.outline.center]))
 
 
-def _bringing_nearer(layout: Layout, screen: Array) -> tuple[Callable[[Array], Array], bool]:
+def _bringing_nearer(scenery: Scenery, screen: Array) -> tuple[Callable[[Array], Array], bool]:
     """A function that moves points of the target to where they are drawn, and whether it leaves them be."""
-    last, end = layout.axis[2:]
+    last, end = scenery.axis[2:]
     width = float(np.ptp(screen, axis=0).max()) if len(screen) else 0.0
-    shortening = min(1.0, _FURTHEST * layout.size / max(float(np.linalg.norm(end - last)), width, layout.size))
+    shortening = min(1.0, _FURTHEST * scenery.size / max(float(np.linalg.norm(end - last)), width, scenery.size))
     # A small screen keeps its size, or it would shrink to a dot.
-    shrinking = max(shortening, layout.size / max(width, layout.size))
+    shrinking = max(shortening, scenery.size / max(width, scenery.size))
     return lambda points: last + shortening * (end - last) + shrinking * (points - end), shortening == 1
 
 
-def _fan(layout: Layout, frame: Array) -> Array:
+def _fan(scenery: Scenery, frame: Array) -> Array:
     """A few rays that meet the optic near the plane of the section."""
-    depths = np.abs((layout.rays[:, 3] - layout.axis[1]) @ frame[2])
-    near = layout.rays[depths.argsort()[: max(len(depths) // 12, _RAYS)]]
+    depths = np.abs((scenery.rays[:, 3] - scenery.axis[1]) @ frame[2])
+    near = scenery.rays[depths.argsort()[: max(len(depths) // 12, _RAYS)]]
     return near[spread_out(near[:, 2] @ frame[:2].T, _RAYS)]
 
 
@@ -94,8 +94,8 @@ def _section(part: Shape, normal: Array) -> list[Array]:
     return [shapely.get_coordinates(line) @ across for line in shapely.get_parts(lines)]
 
 
-def _annotate(sheet: Drawing, layout: Layout, axis: Array, screen: Array, parts: list[Array]) -> None:
-    scene, taken = layout.scene, [(stop, np.full(2, 6.0)) for stop in axis]
+def _annotate(sheet: Drawing, scenery: Scenery, axis: Array, screen: Array, parts: list[Array]) -> None:
+    scene, taken = scenery.scene, [(stop, np.full(2, 6.0)) for stop in axis]
 
     def label(text: str, style: str, wish: Array) -> None:
         half = _LETTER * (len(text), 1) / 2
@@ -106,7 +106,7 @@ def _annotate(sheet: Drawing, layout: Layout, axis: Array, screen: Array, parts:
         taken.append((spot, half))
         sheet.write(spot[0], spot[1], text, style=f"{style} halo")
 
-    distances = np.linalg.norm(np.diff(layout.axis, axis=0), axis=1)
+    distances = np.linalg.norm(np.diff(scenery.axis, axis=0), axis=1)
     for leg in [0] + [1] * scene.has_two_faces + [2] * (scene.design.target.type != "far"):
         label(length(distances[leg]), "distance", (axis[leg] + axis[leg + 1]) / 2 - (0, 12))
     label("source", "name", axis[0] - (38, 0))

@@ -8,7 +8,7 @@ from support import BEAM, LENS, SCREEN, SELF, attempt, design
 
 from fem_freeform.refining.guards import Guards
 from fem_freeform.refining.layouts import cavity_layout, fixed_entrance
-from fem_freeform.refining.model import Model, behind
+from fem_freeform.refining.model import RayModel, behind
 from fem_freeform.refining.sheets import respanned
 from fem_freeform.refining.stages import _real_rays
 from fem_freeform.refining.terms import AimTerm, LightTerm
@@ -41,7 +41,9 @@ def setting(request):
     rays = _real_rays(tracer, 30_000)
     if entrance := fixed_entrance(scene, parts):
         rays = behind(entrance, rays)
-    return tracer, Model(sheets=layout.sheets, spans=layout.spans(1), target=target_data(scene), rays=rays, comm=SELF)
+    return tracer, RayModel(
+        sheets=layout.sheets, spans=layout.spans(1), target=target_data(scene), rays=rays, comm=SELF
+    )
 
 
 def differenced(function, size, seed, step):
@@ -77,7 +79,7 @@ def test_the_rays_in_order_land_as_much_as_through_the_solid(setting):
 def test_the_guards_push_back_along_their_gradient():
     scene = attempt(design(*SYSTEMS["cavity"], nodes=1000, rays=20_000)).outcome.scene
     layout = cavity_layout(scene)
-    model = Model(
+    model = RayModel(
         sheets=layout.sheets, spans=layout.spans(1), target=target_data(scene), rays=np.zeros((0, 10)), comm=SELF
     )
     guards, rough = Guards(model, layout.rules), np.random.default_rng(3).normal(0, 1.5, model.firsts[-1])

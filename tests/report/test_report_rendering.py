@@ -7,28 +7,28 @@ import numpy as np
 import pytest
 
 from fem_freeform.report import rendering
-from fem_freeform.report.layout import lay_out
 from fem_freeform.report.light import Exposure
 from fem_freeform.report.painter import paint
-from fem_freeform.report.stage import set_stage
+from fem_freeform.report.scenery import scenery_of
+from fem_freeform.report.shot import frame_shot
 
 
-def stage_of(dossier):
-    return set_stage(lay_out(dossier), Exposure(dossier.outcome.scene), dossier.designed)
-
-
-@pytest.fixture(scope="module")
-def stage(plate):
-    return stage_of(plate)
+def shot_of(dossier):
+    return frame_shot(scenery_of(dossier), Exposure(dossier.outcome.scene), dossier.designed)
 
 
 @pytest.fixture(scope="module")
-def painted(stage):
-    return np.asarray(paint(stage))
+def shot(plate):
+    return shot_of(plate)
 
 
-def rendered(stage):
-    with rendering.rendering(stage) as picture:
+@pytest.fixture(scope="module")
+def painted(shot):
+    return np.asarray(paint(shot))
+
+
+def rendered(shot):
+    with rendering.rendering(shot) as picture:
         return np.asarray(picture())
 
 
@@ -43,11 +43,11 @@ def stand_in(tmp_path, monkeypatch):
     return install
 
 
-def test_pyvista_and_the_fallback_show_the_same_scene(stage, painted, tmp_path, monkeypatch):
+def test_pyvista_and_the_fallback_show_the_same_scene(shot, painted, tmp_path, monkeypatch):
     (tmp_path / "pyvista.py").write_text(f"open({str(tmp_path / 'imported')!r}, 'w')")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([".", os.environ.get("PYTHONPATH", "")]))
-    pixels = rendered(stage)
+    pixels = rendered(shot)
     assert not (tmp_path / "imported").exists()
     if np.array_equal(pixels, painted):
         pytest.skip("nothing can render here")
@@ -62,9 +62,9 @@ def test_the_fallback_shows_the_lens_the_rays_and_the_screen(painted):
     assert ((red == blue) & (red < 200)).mean() > 0.005
 
 
-def test_the_fallback_shows_whichever_of_two_crossing_squares_is_nearer(stage):
+def test_the_fallback_shows_whichever_of_two_crossing_squares_is_nearer(shot):
     square, halves = np.array([(10, 10), (90, 10), (90, 50), (10, 50)], float), np.array([(0, 1, 2), (0, 2, 3)])
-    crossing = stage._replace(
+    crossing = shot._replace(
         size=(100, 80),
         vertices=np.column_stack([square, square[:, 0] - 30]),
         triangles=halves,
@@ -79,9 +79,9 @@ def test_the_fallback_shows_whichever_of_two_crossing_squares_is_nearer(stage):
 
 
 def test_a_small_lens_fills_the_picture_though_its_screen_is_far(street):
-    stage = stage_of(street)
-    assert len(stage.screen_triangles) == 0
-    assert np.ptp(stage.vertices[:, 1]) > stage.size[1] / 4
+    shot = shot_of(street)
+    assert len(shot.screen_triangles) == 0
+    assert np.ptp(shot.vertices[:, 1]) > shot.size[1] / 4
 
 
 @pytest.mark.parametrize(
@@ -94,17 +94,17 @@ def test_a_small_lens_fills_the_picture_though_its_screen_is_far(street):
     ],
     ids=["crash", "hang", "empty file", "blank picture"],
 )
-def test_a_failing_child_gives_way_to_the_fallback(stage, painted, stand_in, failure, monkeypatch):
+def test_a_failing_child_gives_way_to_the_fallback(shot, painted, stand_in, failure, monkeypatch):
     stand_in(failure)
     monkeypatch.setattr(rendering, "TIME_LIMIT", 0.3 if "sleep" in failure else 20)
-    assert np.array_equal(rendered(stage), painted)
+    assert np.array_equal(rendered(shot), painted)
 
 
-def test_the_child_knows_nothing_of_the_mpi_job(stage, stand_in, tmp_path, monkeypatch):
+def test_the_child_knows_nothing_of_the_mpi_job(shot, stand_in, tmp_path, monkeypatch):
     for name in "PMI_RANK", "HYDRA_PROXY":
         monkeypatch.setenv(name, "0")
     stand_in(f"open({str(tmp_path / 'seen')!r}, 'w').write(json.dumps(list(os.environ)))")
-    rendered(stage)
+    rendered(shot)
     names = json.loads((tmp_path / "seen").read_text())
     assert "PATH" in names
     assert not [name for name in names if name.startswith(("PMI_", "HYDRA"))]

@@ -16,11 +16,11 @@ from fem_freeform.arrays import Array, Indices
 from fem_freeform.errors import DesignError
 from fem_freeform.inputs.isolation import run_worker
 from fem_freeform.inputs.outlines.geo_script import PREFIX, geometry_only
-from fem_freeform.inputs.outlines.regions import Region, as_region, check_coordinates, check_crossings
+from fem_freeform.inputs.outlines.regions import Polygons, as_region, check_coordinates, check_crossings
 from fem_freeform.inputs.text import decode, naming, read_bytes, read_text
 
 
-def read_geo_region(path: Path) -> Region:
+def read_geo_region(path: Path) -> Polygons:
     """The union of a script's surfaces or, if it has none, what its curves enclose."""
     script = read_text(path, limit=limits.GEO_BYTES)
     with naming(path):
@@ -56,7 +56,7 @@ def read_triangles(path: Path) -> tuple[Array, Indices]:
     return points, np.where(areas[:, None] > 0, triangles, triangles[:, ::-1])
 
 
-def read_mesh_region(path: Path) -> Region:
+def read_mesh_region(path: Path) -> Polygons:
     """What a mesh covers."""
     points, triangles = read_triangles(path)
     # Surfaces that were meshed apart may hold the same point twice.

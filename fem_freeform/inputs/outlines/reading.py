@@ -9,13 +9,13 @@ from pathlib import Path
 from fem_freeform import limits
 from fem_freeform.errors import DesignError
 from fem_freeform.inputs.outlines.gmsh_files import read_geo_region, read_mesh_region, read_triangles
-from fem_freeform.inputs.outlines.regions import Region
+from fem_freeform.inputs.outlines.regions import Polygons
 from fem_freeform.inputs.text import naming, read_text
 
-__all__ = ["Region", "read_region", "read_triangles", "svg_path_region"]
+__all__ = ["Polygons", "read_region", "read_triangles", "svg_path_region"]
 
 
-def svg_path_region(d: str) -> Region:
+def svg_path_region(d: str) -> Polygons:
     """What SVG path data encloses, by the even-odd rule and with y negated.
 
     Raises:
@@ -26,7 +26,7 @@ def svg_path_region(d: str) -> Region:
     return path_region(d)
 
 
-def read_region(path: Path) -> Region:
+def read_region(path: Path) -> Polygons:
     """The filled shapes of an .svg file (with y negated), the surfaces of a .geo file, or what a .msh file covers.
 
     Raises:

@@ -7,12 +7,12 @@ from fem_freeform import limits
 from fem_freeform.arrays import Array
 from fem_freeform.errors import DesignError
 
-type Region = shapely.Polygon | shapely.MultiPolygon
+type Polygons = shapely.Polygon | shapely.MultiPolygon
 
 _TOO_INTRICATE = "the outline has too many pieces or crosses itself too often; merge and simplify its shapes."
 
 
-def as_region(geometry: shapely.Geometry) -> Region:
+def as_region(geometry: shapely.Geometry) -> Polygons:
     """The parts that have an area, without the slivers that rounding leaves between shapes."""
     least = 1e-12 * geometry.area
     parts = [

@@ -15,7 +15,7 @@ import svgelements
 from fem_freeform import limits
 from fem_freeform.arrays import Array
 from fem_freeform.errors import DesignError
-from fem_freeform.inputs.outlines.regions import Region, as_region, check_coordinates, check_crossings, fill
+from fem_freeform.inputs.outlines.regions import Polygons, as_region, check_coordinates, check_crossings, fill
 from fem_freeform.inputs.svg_document import expanded_elements, page_size, parse_svg, view_box
 from fem_freeform.inputs.text import excerpt
 from fem_freeform.inputs.workers.flattening import flatten
@@ -34,7 +34,7 @@ class _Shape(NamedTuple):
     matrix: Any = svgelements.Matrix()
 
 
-def path_region(d: str) -> Region:
+def path_region(d: str) -> Polygons:
     """What path data encloses. A subpath inside another is a hole, whichever way it runs."""
     if stray := re.search(r"[^-+.,\d\sMmLlHhVvCcSsQqTtAaZzEe]|^\s*[^Mm\s]", d):
         raise DesignError(
@@ -46,7 +46,7 @@ def path_region(d: str) -> Region:
         return _painted([_Shape(svgelements.Path(d), even_odd=True)])
 
 
-def drawing_region(text: str) -> Region:
+def drawing_region(text: str) -> Polygons:
     """What a drawing's shapes fill, in its user units. Among other colours, white counts as unpainted paper."""
     root = parse_svg(text)
     width, height = view_box(root) or page_size(root) or (100, 100)
@@ -114,7 +114,7 @@ def _filled_shape(element: Any) -> _Shape | None:
     return _Shape(element.segments(transformed=False), style.get("fill-rule") == "evenodd", is_white, element.transform)
 
 
-def _painted(shapes: list[_Shape]) -> Region:
+def _painted(shapes: list[_Shape]) -> Polygons:
     outlines: list[list[Array]] = []
     vertices = pieces = 0
     for shape in shapes:

@@ -22,7 +22,7 @@ class Shape(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Scenery:
     """What the sketch and the picture in 3D share.
 
     Attributes:
@@ -43,7 +43,7 @@ class Layout:
     side: Array
 
 
-def lay_out(dossier: Dossier) -> Layout:
+def scenery_of(dossier: Dossier) -> Scenery:
     """Mesh the parts, and keep the rays that are finite."""
     scene, paths, parts = dossier.outcome.scene, dossier.paths, _parts(dossier)
     centre, target = scene.source.outline.center, scene.target.outline
@@ -63,7 +63,7 @@ def lay_out(dossier: Dossier) -> Layout:
     rays = np.stack([paths.start, paths.entry, paths.turn, paths.first, paths.last, ends], 1)
     axis = np.array([start, first, last, end])
     rays = rays[np.isfinite(rays).all((1, 2))]
-    return Layout(scene=scene, parts=parts, rays=rays, axis=axis, size=size, side=_side(scene, axis))
+    return Scenery(scene=scene, parts=parts, rays=rays, axis=axis, size=size, side=_side(scene, axis))
 
 
 def covering(outline: Outline, longest: int) -> tuple[Array, Indices]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_freeform.arrays import Array, Indices, bounds, extents, joined_meshes, unit_vectors
-from fem_freeform.report.layout import Layout, Shape, covering, spread_out
 from fem_freeform.report.light import Exposure
+from fem_freeform.report.scenery import Scenery, Shape, covering, spread_out
 from fem_freeform.tracing.figures import Trace
 
 SIZE = (1120, 700)
@@ -17,7 +17,7 @@ _SCREEN_CELLS = 80
 _NEAR, _CUT = 4.5, 0.9
 
 
-class Stage(NamedTuple):
+class Shot(NamedTuple):
     """Geometry in pixels: x to the right, y up, and z towards a camera that is far away.
 
     Attributes:
@@ -45,14 +45,14 @@ class Stage(NamedTuple):
     screen_greys: Array
 
 
-def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
+def frame_shot(scenery: Scenery, exposure: Exposure, trace: Trace) -> Shot:
     """Frame the parts, with as much of the source and the target as leaves them large enough to see."""
-    scene, parts = layout.scene, Shape(*joined_meshes(layout.parts))
-    size = float(extents(parts.vertices).max()) if layout.parts else layout.size
-    rays = layout.rays[spread_out(layout.rays[:, 3], _RAYS)]
+    scene, parts = scenery.scene, Shape(*joined_meshes(scenery.parts))
+    size = float(extents(parts.vertices).max()) if scenery.parts else scenery.size
+    rays = scenery.rays[spread_out(scenery.rays[:, 3], _RAYS)]
     screen, greys = Shape(np.zeros((0, 3)), np.zeros((0, 3), int)), np.zeros(0)
     width = 0 if scene.target_rays.radial else scene.target.outline.size.max()
-    is_near = max(np.linalg.norm(layout.axis[3] - layout.axis[2]), width) < _NEAR * size
+    is_near = max(np.linalg.norm(scenery.axis[3] - scenery.axis[2]), width) < _NEAR * size
     if not is_near or scene.design.target.type == "far":
         rays[:, 5] = _cut_short(rays[:, 4], rays[:, 5], _CUT * size)
     elif scene.design.target.type == "near":
@@ -63,8 +63,8 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
     segments = np.concatenate([rays[:, leg : leg + 2] for leg in range(5)])
     segments = segments[(segments[:, 0] != segments[:, 1]).any(1)]
 
-    camera = _camera(layout, shows_screen=len(greys) > 0)
-    shown = np.vstack([layout.axis[1:3], parts.vertices, *segments, screen.vertices[screen.triangles.ravel()]])
+    camera = _camera(scenery, shows_screen=len(greys) > 0)
+    shown = np.vstack([scenery.axis[1:3], parts.vertices, *segments, screen.vertices[screen.triangles.ravel()]])
     low, high = bounds(shown @ camera.T)
     scale = 0.92 * (SIZE / np.maximum((high - low)[:2], 1e-3 * size)).min()
 
@@ -72,7 +72,7 @@ def set_stage(layout: Layout, exposure: Exposure, trace: Trace) -> Stage:
         return (points @ camera.T - (low + high) / 2) * scale + (SIZE[0] / 2, SIZE[1] / 2, 0)
 
     colour, opacity = (_GLASS, 0.62) if scene.is_lens else (_METAL, 1.0)
-    return Stage(
+    return Shot(
         size=SIZE,
         vertices=place(parts.vertices),
         triangles=parts.triangles,
@@ -91,13 +91,13 @@ def _cut_short(starts: Array, ends: Array, longest: float) -> Array:
     return starts + (ends - starts) * longest / np.maximum(lengths, longest)
 
 
-def _camera(layout: Layout, *, shows_screen: bool) -> Array:
+def _camera(scenery: Scenery, *, shows_screen: bool) -> Array:
     """Rows: the picture's right, its up, and the way to the camera, which sees the lit side of things."""
-    scene, along = layout.scene, np.array([0.0, 0.0, 1.0])
-    up = np.array([0.0, 1.0, 0.0]) if shows_screen else np.cross(along, layout.side)
+    scene, along = scenery.scene, np.array([0.0, 0.0, 1.0])
+    up = np.array([0.0, 1.0, 0.0]) if shows_screen else np.cross(along, scenery.side)
     if shows_screen and abs(scene.target_rays.axes[1, 2]) < 0.5:
         up = unit_vectors(scene.target_rays.axes[1] * (1, 1, 0))
-    aside, leaving = np.cross(along, up), unit_vectors(layout.axis[3] - layout.axis[2])
+    aside, leaving = np.cross(along, up), unit_vectors(scenery.axis[3] - scenery.axis[2])
     if shows_screen:
         facing = scene.target_rays.axes[2] * -np.sign(scene.target_rays.axes[2] @ leaving)
         across = np.cross(up, facing) if abs(facing @ up) < 0.9 else aside
@@ -107,6 +107,6 @@ def _camera(layout: Layout, *, shows_screen: bool) -> Array:
     elif scene.is_lens:
         eye = aside + 0.55 * along + 0.4 * up
     else:
-        eye, up = up - 0.55 * along + 0.25 * layout.side, layout.side
+        eye, up = up - 0.55 * along + 0.25 * scenery.side, scenery.side
     right = unit_vectors(np.cross(up, eye))
     return np.array([right, np.cross(unit_vectors(eye), right), unit_vectors(eye)])
