@@ -1,11 +1,14 @@
 """Traced light in lumens, lux and candela."""
 
 import numpy as np
+import scipy
 
 from fem_freeform.arrays import Array
 from fem_freeform.design.density import resample
 from fem_freeform.design.scene import Scene
 from fem_freeform.tracing.figures import BINS, Trace
+
+_STEADY_BINS = 3
 
 
 def brightness(scene: Scene, shares: Array) -> Array:
@@ -25,11 +28,22 @@ def light_levels(scene: Scene, trace: Trace) -> dict[str, float | str] | None:
     shape = scene.target.outline.grid_shape(BINS)
     levels = scene.lumens * resample(brightness(scene, trace.light), shape)
     coverage = resample(scene.target.inside.astype(float), shape)
-    whole = levels[coverage > min(0.999, coverage.max() - 1e-9)]
+    mean = _in_whole_bins(levels, coverage).mean()
+    if trace.error_256 is None:
+        # The source blurs over more bins than these, so all that single ones would add is the rays' noise.
+        side = np.where(np.array(shape) < _STEADY_BINS, 1, _STEADY_BINS).tolist()
+        levels, coverage = (scipy.ndimage.uniform_filter(each, side, mode="constant") for each in (levels, coverage))
+    whole = _in_whole_bins(levels, coverage)
     return {
         "lumens": scene.lumens * trace.efficiency,
         "unit": "cd" if scene.target_rays.radial else "lx",
-        "mean": float(np.mean(whole)),
+        "mean": float(mean),
         "least": float(whole.min()),
         "most": float(whole.max()),
     }
+
+
+def _in_whole_bins(levels: Array, coverage: Array) -> Array:
+    """A thin ring may fill no bin, and then its fullest ones count."""
+    is_whole = coverage > min(0.999, coverage.max() - 1e-9)
+    return levels[is_whole] / coverage[is_whole]

@@ -16,6 +16,7 @@ from fem_freeform.part.building import build_parts
 from fem_freeform.tracing.emission import emit_rows
 from fem_freeform.tracing.etendue import etendue_of
 from fem_freeform.tracing.figures import error_less_noise
+from fem_freeform.tracing.photometrics import light_levels
 from fem_freeform.tracing.reality import study_reality
 from fem_freeform.tracing.sequences import sobol
 from fem_freeform.tracing.tracer import Tracer
@@ -310,3 +311,14 @@ def test_the_finest_detail_is_the_geometric_blur_and_tolerances_are_met(plate):
     widest = plate.trace(RAYS, ff.Conditions(divergence=reality.tolerances["divergence"]))
     assert widest.error == pytest.approx(0.1, abs=0.03)
     assert "defocus" not in reality.tolerances
+
+
+def test_the_most_light_under_a_wide_blur_is_not_the_rays_noise():
+    lamp = POINT | {"emitter_size": 8, "flux": 100}
+    tracer = tracer_for(
+        design(lamp, LENS | {"distance": 30}, {"type": "far", "half_angle": 15}), lambda x: 30 + 0 * x[..., 0]
+    )
+    few, many = (
+        light_levels(tracer.scene, tracer.trace(rays, ff.Conditions(source_size=8))) for rays in (600_000, 6_000_000)
+    )
+    assert few["most"] == pytest.approx(many["most"], rel=0.08)
