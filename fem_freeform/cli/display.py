@@ -121,7 +121,7 @@ def tell_result(summary: dict[str, Any], folder: str) -> None:
         say(f"Part: {size} mm{undercuts}.")
     if summary["to_screen"] and any(summary["to_screen"][:2]):
         x, y, z = (number(each, 4) for each in summary["to_screen"])
-        say(f"From the face's middle, the target's lies {x} mm along x, {y} along y (up) and {z} along z.")
+        say(f"From the face's middle, the target's lies {x} mm along x, {y} along y and {z} along z.")
     if summary["gap"] is not None:
         say(f"Its flat entrance lies at z = {summary['gap']:.4g} mm.")
     say(f"Done in {summary['seconds']['total']:.1f} s. Open {folder}/report.html.")

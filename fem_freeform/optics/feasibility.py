@@ -192,6 +192,8 @@ def _screen_normals(scene: Scene, y: Array) -> Array:
 
 
 def _place(scene: Scene, y: Array) -> str:
+    # A coarse map may overshoot the rim a little.
+    y = np.clip(y, scene.target.outline.low, scene.target.outline.low + scene.target.outline.size)
     if not scene.target_rays.radial:
         across, up = y / scene.millimetres
         return f"x = {across:.4g}, y = {up:.4g} {scene.design.unit}"
