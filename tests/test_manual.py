@@ -6,14 +6,18 @@ import itertools
 import re
 import shlex
 
+import numpy as np
 import pytest
+from scipy.interpolate import RegularGridInterpolator
 from support import ROOT, SELF, attempt, with_solver
 
 import fem_freeform as ff
 from fem_freeform.cli import commands
 from fem_freeform.design import schema
 from fem_freeform.design.scene import build_scene
+from fem_freeform.part.workshop import workshop_figures
 from fem_freeform.pipeline.exports import FORMATS
+from fem_freeform.pipeline.storage import numbered
 
 DOCS = ROOT / "docs"
 LAYERS = [
@@ -88,6 +92,23 @@ def test_each_kind_of_part_is_within_its_limits_and_exports_or_says_why_not(bloc
             assert "overhangs" in str(error)
             refused.append(kind)
     assert set(refused) <= ({"sag", "heightmap"} if "half_angle" in block and "distance" in block else set())
+    frames = [
+        face
+        for part in solved.outcome.solids
+        for face in workshop_figures(part).faces
+        if face.name in [cap.name for cap in part.designed_caps]
+    ]
+    for k, frame in enumerate([] if "sag" in refused else frames):
+        points = np.loadtxt(tmp_path / "out" / numbered("points.xyz", k))[::50, :3]
+        x, y, z = np.dot(frame.axes, (points - frame.origin).T)
+        misses = read_grid_sag(tmp_path / "out" / numbered("sag.dat", k))((x, y)) - z
+        assert np.median(np.abs(misses)) < 1e-4 * np.ptp(x)
+
+
+def read_grid_sag(path):
+    nx, ny, dx, dy, _, *middle = np.loadtxt(path, max_rows=1)
+    lines = [at + step * (np.arange(n) - (n - 1) / 2) for n, step, at in zip((nx, ny), (dx, dy), middle, strict=True)]
+    return RegularGridInterpolator(lines, np.loadtxt(path, skiprows=1, usecols=0).reshape(int(ny), -1)[::-1].T)
 
 
 def test_every_key_flag_and_public_name_is_documented():

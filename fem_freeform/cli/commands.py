@@ -293,7 +293,10 @@ def export(
     from fem_freeform import load
 
     asked = {"obj": obj, "points": points, "sag": sag, "heightmap": heightmap, "ies": ies, "ldt": ldt, "rays": rays}
-    named, result = [kind for kind, wanted in asked.items() if wanted], load(folder)
+    named = [kind for kind, wanted in asked.items() if wanted]
+    if turn and named and not (ies or ldt):
+        raise DesignError("--turn turns only the photometric files; add --ies or --ldt, or drop it.")
+    result = load(folder)
     for kind in named or asked:
         try:
             say("\n".join(f"Wrote {path}" for path in result.export(folder, [kind], turn=turn)))

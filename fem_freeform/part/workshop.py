@@ -11,7 +11,7 @@ from fem_freeform.part.mesh import working_mesh
 from fem_freeform.part.moulding import least_draft, undercuts
 from fem_freeform.surface.curvature import tightest
 from fem_freeform.surface.freeform import Freeform
-from fem_freeform.surface.samples import Samples
+from fem_freeform.surface.samples import Samples, vertex_of
 
 # A face counts as flat where its radius of curvature exceeds its width this many times.
 _FLAT = 1e6
@@ -28,6 +28,8 @@ class FaceFigures:
         smallest_radius: Of curvature, whether convex or concave. Infinite for a plane.
         largest_tool_radius: The largest ball end that reaches into every hollow. None if it has no hollow.
         largest_mould_tool_radius: The same for its mould, whose hollows are the face's bumps.
+        origin: Of its own frame, which is that of its grid sag.
+        axes: That frame's x, y and z.
     """
 
     name: str
@@ -36,6 +38,8 @@ class FaceFigures:
     smallest_radius: float
     largest_tool_radius: float | None
     largest_mould_tool_radius: float | None
+    origin: list[float]
+    axes: list[list[float]]
 
 
 @dataclass(frozen=True)
@@ -101,4 +105,6 @@ def _face_figures(samples: Samples, cap: Cap) -> FaceFigures:
         smallest_radius=1 / sharpest if sharpest > flat else np.inf,
         largest_tool_radius=1 / hollowest if hollowest > flat else None,
         largest_mould_tool_radius=1 / bumpiest if bumpiest > flat else None,
+        origin=(vertex_of(face).round(9) + 0.0).tolist(),
+        axes=(face.bundle.seen_from(1).round(12) + 0.0).tolist(),
     )

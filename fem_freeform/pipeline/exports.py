@@ -38,15 +38,16 @@ def writers_of(kind: str, outcome: Outcome, tracer: Tracer, *, facets: int, turn
         NoSuchExportError: If the design has no such file.
     """
     scene, each = outcome.scene, list[Writers]()
+    caps = (cap for part in outcome.parts for cap in part.designed_caps)
+    faces = [cap.surface for cap in caps if isinstance(cap.surface, Freeform)]
     if kind in ("obj", "heightmap") and not outcome.solids:
         raise NoSuchExportError("this design has no solid; its report says why.")
     if kind == "obj":
         each = [{"optic.obj": partial(write_obj, mesh=mesh_of(part, facets))} for part in outcome.solids]
     elif kind == "points":
-        each = [{"points.xyz": partial(write_points, face=face)} for face in outcome.freeforms]
+        each = [{"points.xyz": partial(write_points, face=face)} for face in faces]
     elif kind == "sag":
-        faces = (cap.surface for part in outcome.parts for cap in part.designed_caps)
-        each = [{"sag.dat": partial(write_grid_sag, face=face)} for face in faces if isinstance(face, Freeform)]
+        each = [{"sag.dat": partial(write_grid_sag, face=face)} for face in faces]
     elif kind == "heightmap":
         maps = (
             HeightMap(part, cap, is_mould=scene.cuts_mould) for part in outcome.solids for cap in part.designed_caps

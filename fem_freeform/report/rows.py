@@ -245,7 +245,7 @@ def _undercuts(areas: dict[str, float]) -> str:
 
 def _face_rows(face: FaceFigures, *, is_mould: bool) -> list[Row]:
     tool = face.largest_mould_tool_radius if is_mould else face.largest_tool_radius
-    whose = "its mould" if is_mould else "the face"
+    whose, (x_axis, _, z_axis) = "its mould" if is_mould else "the face", map(_vector, face.axes)
     return [
         Row("Sag", length(face.sag), "from the lowest to the highest point"),
         Row("Steepest slope", quantity(face.steepest_slope, "°"), "it overhangs" if face.steepest_slope > 90 else ""),
@@ -258,7 +258,12 @@ def _face_rows(face: FaceFigures, *, is_mould: bool) -> list[Row]:
         else Row(
             "Largest ball-end tool", f"radius {length(tool, digits=3)}", f"it reaches into every hollow of {whose}"
         ),
+        Row("Origin of its grid sag", f"{_vector(face.origin)} mm", f"x along {x_axis}, z along {z_axis}"),
     ]
+
+
+def _vector(values: list[float]) -> str:
+    return f"({', '.join(number(round(each, 4), 8) for each in values)})"
 
 
 def _sized(scene: Scene, value: float, *, is_angle: bool) -> str:

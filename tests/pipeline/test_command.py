@@ -194,3 +194,8 @@ def test_the_research_demos_are_short_and_balance_the_flux(tmp_path, name):
     assert done.returncode == 0, done.stderr
     assert float(done.stdout.split()[-1]) < 0.02
     assert len(script.read_text().splitlines()) < 40
+
+
+def test_a_turn_without_a_photometric_file_is_refused(tmp_path):
+    done = command("export", tmp_path, "--sag", "--turn", "90")
+    assert (done.returncode, "add --ies or --ldt" in done.stderr) == (2, True)

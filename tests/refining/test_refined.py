@@ -91,6 +91,7 @@ def test_a_freeform_cavity_lights_a_wide_street_stays_buildable_and_reloads(tmp_
     assert mesh.vertices[:, 2].min() == pytest.approx(0, abs=1e-9)
     assert loaded._outcome.freeforms[1].spline.at(np.zeros(2)) == pytest.approx([0, 0, 10], abs=1e-4)
     assert loaded.trace(loaded.conditions).error == pytest.approx(built["error"])
+    assert np.loadtxt(loaded.export(tmp_path, ["points"])[1])[:, 2].min() > optic["flange"][1]
 
 
 @pytest.mark.parametrize("seed", [1, 4, 5], ids=["mirror", "two mirrors", "sun"])
