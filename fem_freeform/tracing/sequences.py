@@ -28,8 +28,8 @@ _SWAPS = tuple((np.uint64(2**k), np.uint64((2**32 - 1) // (2 ** (2**k) + 1))) fo
 
 @inlined
 def golden(i: int) -> float:
-    """With i itself, the most even lattice in two dimensions."""
-    return np.int64((np.uint64(i) * _GOLDEN) >> np.uint64(11)) / 2.0**53
+    """With i itself, the most even lattice in two dimensions. It is never 0, which would put a ray on a part's rim."""
+    return np.int64((np.uint64(i + 1) * _GOLDEN) >> np.uint64(11)) / 2.0**53
 
 
 @inlined

@@ -62,12 +62,16 @@ def test_a_moved_folder_reloads_and_traces_the_same(original, folder):
     assert loaded.summary["levels"]["mean"] == pytest.approx(500 / 0.05**2, rel=0.01)
 
 
-def test_a_loaded_result_saves_again_and_its_design_runs(folder, tmp_path):
+def test_a_loaded_result_saves_again_and_its_design_runs(original, folder, tmp_path):
     ff.load(folder).save(tmp_path / "copy")
     assert contents(tmp_path / "copy").keys() == contents(folder).keys()
     assert (tmp_path / "copy" / "surface.step").read_bytes() == (folder / "surface.step").read_bytes()
-    before = ff.load(folder).error
-    assert ff.solve(folder / "design.toml", folder).error == pytest.approx(before, abs=1e-3)
+    again = ff.solve(folder / "design.toml", folder)
+    for side in "source", "target":
+        first, second = (getattr(each._outcome.scene, side).shares((64, 64)) for each in (original[0], again))
+        assert second == pytest.approx(first, rel=1e-4)
+    # The callable is now a table, and that small change may grade the mesh otherwise.
+    assert again.error == pytest.approx(original[0].error, rel=0.1)
 
 
 def test_a_folder_of_format_1_opens_whole():

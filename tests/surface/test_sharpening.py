@@ -21,7 +21,16 @@ def test_its_gradient_matches_finite_differences_in_the_dark_and_off_the_grid(st
     target = Density.sample(Outline.ring(0.3, 0.7), lambda at: 2 + at[..., 0])
     rows = np.dstack([fit.points, np.broadcast_to([1, 1, 0.2, -0.3, 0.8], (*fit.counts, 5))])
     with ThreadPoolExecutor(2) as pool:
-        level = _Level(fit, Misfit(target, 1000 / stride**2, 1.3), None, rows, np.zeros((27, 27)), stride, SELF, pool)
+        level = _Level(
+            fit,
+            Misfit(target, 1000 / stride**2, 1.3),
+            None,
+            rows,
+            start=np.zeros((27, 27)),
+            stride=stride,
+            comm=SELF,
+            pool=pool,
+        )
         modes, way = rng.normal(size=(2, 27 // stride, 27 // stride))
         slope = (level._objective(modes + 0.02 * way)[0] - level._objective(modes - 0.02 * way)[0]) / 0.04
         assert np.vdot(level._objective(modes)[1], way) == pytest.approx(slope, rel=0.01)

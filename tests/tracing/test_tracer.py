@@ -42,7 +42,7 @@ def plate():
 def test_a_flat_plate_passes_the_beam(plate):
     trace = plate.trace(RAYS)
     assert trace.error < 0.004
-    assert trace.efficiency == pytest.approx(1)
+    assert trace.efficiency == pytest.approx(1, abs=0.1 / RAYS)
 
 
 def test_a_flat_plate_transmits_0924_with_fresnel_losses(plate):
