@@ -33,7 +33,7 @@ _SQUARE_ENOUGH = 3.0
 # The steps at each stride, which thins the rays, the bins and the modes alike. A net of at least so many coefficients
 # gets a touch. Past this error it gets an overhaul too, whose coarse steps move light far but leave ripples.
 _TOUCH, _LEAST_TOUCHED = [(1, 11)], 60_000
-_OVERHAUL, _ROUGH, _ROUGH_BINS = [(5, 200), (2, 60), (1, 25)], 0.045, 2250
+_OVERHAUL, _ROUGH, _ROUGH_BINS = [(5, 400), (2, 60), (1, 25)], 0.045, 2250
 # Where a cutter's ball does not fit, these steps follow. Its penalty has this weight.
 _AROUND_THE_BALL, _STIFFNESS = [(1, 25), (1, 25)], 200.0
 # Lit bins for each coefficient. Many steps need many, or ripples would hide between them.
@@ -94,7 +94,9 @@ def _trust(rays: Array, misfit: Misfit, comm: MPI.Comm) -> Array:
     sums = np.pad(summed(comm, sums), [(1, 1), (1, 1), (0, 0)])
     sums = sums[:-2] + sums[1:-1] + sums[2:]
     counts, squares = np.moveaxis(sums[:, :-2] + sums[:, 1:-1] + sums[:, 2:], -1, 0)
-    return np.maximum(counts**3 / (counts**3 + (squares / _WIDE_GAP**2) ** 3 + 1e-30), _LEAST_TRUST)
+    trust = np.maximum(counts**3 / (counts**3 + (squares / _WIDE_GAP**2) ** 3 + 1e-30), _LEAST_TRUST)
+    # In black, any light is wrong, whatever its pattern.
+    return np.where(misfit.depths > 0, 1.0, trust)
 
 
 def _in_bins(rows: Array, misfit: Misfit, comm: MPI.Comm) -> Array:

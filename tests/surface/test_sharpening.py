@@ -7,12 +7,14 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 from support import SELF
 
+from fem_freeform.arrays import grid_points
 from fem_freeform.design.density import Density
 from fem_freeform.design.outline import Outline
 from fem_freeform.surface.descent import minimised
 from fem_freeform.surface.fit import GradientFit
 from fem_freeform.surface.misfit import Misfit
-from fem_freeform.surface.sharpening import _Level
+from fem_freeform.surface.sharpening import _Level, _trust
+from fem_freeform.surface.splats import RAY_SIZE
 
 
 @pytest.mark.parametrize("stride", [1, 3])
@@ -34,6 +36,16 @@ def test_its_gradient_matches_finite_differences_in_the_dark_and_off_the_grid(st
         modes, way = rng.normal(size=(2, 27 // stride, 27 // stride))
         slope = (level._objective(modes + 0.02 * way)[0] - level._objective(modes - 0.02 * way)[0]) / 0.04
         assert np.vdot(level._objective(modes)[1], way) == pytest.approx(slope, rel=0.01)
+
+
+def test_black_bins_count_in_full_where_lit_ones_with_few_rays_do_not():
+    misfit = Misfit(Density.sample(Outline.ring(0.3, 0.7), lambda at: 2 + at[..., 0]), 1000, 1)
+    steps = np.arange(0.5, min(misfit.shape), 4)
+    rays = np.zeros((len(steps), len(steps), RAY_SIZE), np.float32)
+    rays[..., :2], rays[..., 2] = grid_points(steps, steps), 1
+    trust = _trust(rays, misfit, SELF)
+    assert trust[misfit.shape[0] // 2, misfit.shape[1] // 2] == 1
+    assert trust[misfit.depths < 0].max() < 0.1
 
 
 def test_a_density_keeps_its_flux_over_any_box():
