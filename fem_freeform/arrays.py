@@ -1,6 +1,9 @@
 """Array types, and the one way this package compiles loops."""
 
+import hashlib
+import pickle
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any, cast
 
 import numba
@@ -15,12 +18,26 @@ type Mask = NDArray[np.bool_]
 
 # Everything but the assumption that no value is NaN or infinite: those mark failures here.
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
+_CONSTANTS = int, float, tuple, np.generic, np.ndarray
 
 
-class _QuickCache(FunctionCache):
-    """Before it loads any code, Numba's own cache imports all that compiling needs, which takes a third of a second."""
+@cache
+def _fingerprint(function: Callable[..., Any]) -> bytes:
+    """Of a function's code, and of the compiled helpers and the constants that it names."""
+    code = function.__code__
+    named = [function.__globals__[name] for name in code.co_names if name in function.__globals__]
+    helpers = [_fingerprint(each.py_func) for each in named if hasattr(each, "py_func")]
+    constants = [pickle.dumps(each) for each in (*code.co_consts, *named) if isinstance(each, _CONSTANTS)]
+    return hashlib.sha256(b"".join([code.co_code, *map(str.encode, code.co_names), *helpers, *constants])).digest()
+
+
+class _Cache(FunctionCache):
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba's own cache watches only the function's file, and would keep old helpers after an update."""
+        return super()._index_key(sig, codegen), _fingerprint(self._py_func)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first imports all that compiling needs, which takes a third of a second."""
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
@@ -31,7 +48,7 @@ def _cached(function: Callable[..., Any], **options: bool) -> Any:
     needs = [(FunctionCache, "_load_overload"), (FunctionCache, "_guard_against_spurious_io_errors")]
     # These are Numba's private names, which a later version may drop.
     if all(hasattr(*each) for each in [*needs, (dispatcher, "_cache"), (rtsys, "initialize")]):
-        dispatcher._cache = _QuickCache(function)
+        dispatcher._cache = _Cache(function)
     else:
         dispatcher.enable_caching()
     return dispatcher
